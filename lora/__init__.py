@@ -1,0 +1,36 @@
+"""LORA: merge gridded runoff models into one gauge-constrained product with uncertainty."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from lora.errors import InputError, RunError
+from lora.version import __version__
+
+if TYPE_CHECKING:
+    from lora.config.loading import load_config
+    from lora.stages.running import run
+    from lora.weighting.weights import apply_weights, fit_weights
+
+__all__ = [
+    "InputError",
+    "RunError",
+    "__version__",
+    "apply_weights",
+    "fit_weights",
+    "load_config",
+    "run",
+]
+
+# Imported on first use: every job of a run starts an interpreter.
+_MODULES = {
+    "apply_weights": "lora.weighting.weights",
+    "fit_weights": "lora.weighting.weights",
+    "load_config": "lora.config.loading",
+    "run": "lora.stages.running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'lora' has no attribute {name!r}")
+    return getattr(importlib.import_module(_MODULES[name]), name)

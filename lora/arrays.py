@@ -1,0 +1,45 @@
+"""Array types, and the few operations on gappy arrays that every package needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+TimeArray = NDArray[np.datetime64]
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> FloatArray:
+    """numerator / denominator, and `otherwise` where the denominator is zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.equal(denominator, 0), otherwise, np.divide(numerator, denominator))
+
+
+def present_mean(values: FloatArray, axis: int | None = None) -> FloatArray:
+    """Mean of the finite values; NaN, with no warning, where there are none."""
+    present = np.isfinite(values)
+    return ratio(np.where(present, values, 0).sum(axis), present.sum(axis))
+
+
+def present_median(values: ArrayLike) -> float:
+    """Median of the values that are not NaN; NaN where there are none."""
+    values = np.asarray(values, float)
+    values = values[~np.isnan(values)]
+    return float(np.median(values)) if values.size else np.nan
+
+
+def group_indices(labels: IntArray) -> dict[int, IntArray]:
+    """The positions at which each label occurs, in order of label."""
+    order = np.argsort(labels, kind="stable")
+    names, starts = np.unique(labels[order], return_index=True)
+    return dict(zip(names.tolist(), np.split(order, starts[1:]), strict=False))
+
+
+def distinct_rows(rows: BoolArray) -> tuple[BoolArray, IntArray]:
+    """The distinct rows of a boolean table, and which of them each row is."""
+    packed = np.ascontiguousarray(np.packbits(rows, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return rows[first], which

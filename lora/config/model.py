@@ -1,0 +1,307 @@
+"""The configuration of a run. The reference page is generated from these descriptions."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from lora.config.sources import (
+    ClimateZones,
+    FlowDirection,
+    GaugeSource,
+    InputPath,
+    MapSource,
+    Month,
+    Polygons,
+    Section,
+    Source,
+)
+from lora.version import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from lora.arrays import TimeArray
+    from lora.grid import Grid
+
+MAX_GRID_CELLS = 30_000_000
+MAX_YEARS = 1000
+Fraction = Annotated[float, Field(ge=0, le=1)]
+GaugeSources = Annotated[
+    list[GaugeSource], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+]
+MethodName = Literal["lora"]
+
+
+class Period(Section):
+    start: Month = Field(description="First month, as `1981-01`.")
+    end: Month = Field(description="Last month, included.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.end < self.start:
+            raise ValueError(f"it ends ({self.end}) before it starts ({self.start}). Swap them.")
+        if int(self.end[:4]) - int(self.start[:4]) >= MAX_YEARS:
+            raise ValueError(f"it spans more than the limit of {MAX_YEARS} years. Shorten it.")
+        return self
+
+    @property
+    def months(self) -> "TimeArray":
+        import numpy as np
+
+        return np.arange(np.datetime64(self.start), np.datetime64(self.end) + 1)
+
+
+class Bounds(Section):
+    west: float = Field(ge=-180, le=360, description="Western edge, degrees east.")
+    south: float = Field(ge=-90, le=90, description="Southern edge, degrees north.")
+    east: float = Field(ge=-180, le=360, description="Eastern edge; below `west` to cross 180°.")
+    north: float = Field(ge=-90, le=90, description="Northern edge.")
+
+
+class GridSettings(Section):
+    resolution: float = Field(0.5, gt=0, description="Cell size in degrees.")
+    bounds: Bounds | None = Field(None, description="Edges of a regional grid; else the globe.")
+    remapping: Literal["conservative", "bilinear"] = Field(
+        "conservative", description="How members on other grids are brought to this one."
+    )
+
+    def _layout(self) -> tuple[float, float, float, float]:
+        box = self.bounds or Bounds(west=-180, south=-90, east=180, north=90)
+        width = box.east - box.west + (360 if box.east < box.west else 0)
+        rows, columns = (box.north - box.south) / self.resolution, width / self.resolution
+        return box.west, box.north, rows, columns
+
+    @model_validator(mode="after")
+    def _whole_cells(self) -> Self:
+        _, _, rows, columns = self._layout()
+        if rows * columns > MAX_GRID_CELLS:
+            raise ValueError(
+                f"it has {rows * columns:,.0f} cells; the limit is {MAX_GRID_CELLS:,}. "
+                "Use a coarser `resolution` or tighter `bounds`."
+            )
+        uneven = any(count < 0.99 or abs(count - round(count)) > 0.01 for count in (rows, columns))
+        if uneven or columns * self.resolution > 360.001:
+            raise ValueError(
+                f"the bounds span {rows:g} rows and {columns:g} columns of {self.resolution:g}°. "
+                "Give edges a whole number of cells apart, at most 360°, with north above south."
+            )
+        return self
+
+    @property
+    def target(self) -> "Grid":
+        from lora.grid import Grid
+
+        west, north, rows, columns = self._layout()
+        # 0.083333 stands for 1/12: take the size that fits the bounds exactly.
+        resolution = round(columns * self.resolution / round(columns), 13)
+        return Grid(west, north, resolution, round(rows), round(columns))
+
+
+class Member(Section):
+    runoff: Source = Field(description="Gridded total runoff.")
+    discharge: Source | None = Field(
+        None, description="Modelled discharge: a grid, or a table by gauge."
+    )
+
+
+class Rival(Section):
+    runoff: Source | None = Field(None, description="Gridded runoff, aggregated over each basin.")
+    discharge: Source | None = Field(None, description="Discharge: a grid, or a table by gauge.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.runoff is None) == (self.discharge is None):
+            raise ValueError("give either `runoff` or `discharge`.")
+        return self
+
+
+class NetworkSettings(Section):
+    flow_direction: FlowDirection = Field(description="Flow directions at the grid's resolution.")
+
+
+class BasinPolygons(Section):
+    gauges: Polygons = Field(description="One polygon per gauge id.")
+    receptors: Polygons | None = Field(
+        None, description="Ungauged basins. A cell in none is a receptor by itself."
+    )
+
+
+class Completeness(Section):
+    min_days_fraction: Fraction = Field(
+        0.8, description="Share of a month's days that must have a value for it to count."
+    )
+
+
+class Screening(Section):
+    min_area_km2: float = Field(8000, ge=0, description="Smallest basin kept.")
+    min_months: int = Field(60, ge=2, description="Shortest record kept, within the period.")
+    irrigated: MapSource | None = Field(None, description="Map of the irrigated share of land.")
+    urban: MapSource | None = Field(None, description="Map of the urban share of land.")
+    max_irrigated_fraction: Fraction = Field(0.2, description="Most irrigated basin kept.")
+    max_urban_fraction: Fraction = Field(0.2, description="Most urban basin kept.")
+    max_area_error_fraction: float = Field(
+        0.2, ge=0, description="Largest gap between mapped and reported area, over the reported."
+    )
+    min_added_area_fraction: float = Field(
+        0.1, ge=0, description="Least area that a gauge must add to the one above it."
+    )
+    max_flow_ratio: float = Field(
+        11, gt=1, description="Largest factor between observed and ensemble-mean flow."
+    )
+    min_kge_without_area: float = Field(
+        0, description="KGE that the ensemble mean must exceed at a gauge with no reported area."
+    )
+    min_coverage_fraction: Fraction = Field(
+        0.8, description="Share of a basin that a member must cover to take part."
+    )
+    duplicate_distance_km: float = Field(
+        5, ge=0, description="Stations of two sources this close are one, if their areas agree."
+    )
+    duplicate_area_fraction: Fraction = Field(0.05, description="How closely the areas must agree.")
+
+
+class Allocation(Section):
+    search_radius_cells: int = Field(
+        1, ge=0, le=10, description="Cells searched on each side of a gauge; 1 is 3 × 3."
+    )
+    overrides: InputPath | None = Field(
+        None, description="Table that pins a gauge's cell or role, or excludes it."
+    )
+
+
+class Weighting(Section):
+    large_basin_km2: float = Field(
+        100_000, ge=0, description="From this area on, members take part through their discharge."
+    )
+    min_months_per_member: float = Field(
+        10, ge=1, description="The most biased members are dropped until a fit has this many."
+    )
+
+
+class Transfer(Section):
+    donors: int = Field(3, ge=1, description="Donors pooled for each receptor by `lora`.")
+    pooling: Literal["depth", "discharge"] = Field(
+        "depth", description="Pool donors as depth, or in m³/s."
+    )
+    min_donor_correlation: float = Field(
+        0.3, ge=-1, le=1, description="Correlation that some member must reach at a donor."
+    )
+    heterogeneous_area_km2: float = Field(
+        1_000_000, ge=0, description="Area above which a basin can be heterogeneous."
+    )
+    min_group_fraction: Fraction = Field(
+        0.1, description="Share of a basin from which a climate group counts."
+    )
+    max_aridity_index: float = Field(
+        5, gt=0, description="Cells with a higher `aridity` attribute are left out of the IQR."
+    )
+
+
+class Checks(Section):
+    max_runoff_ratio: float = Field(
+        10, gt=1, description="Largest factor between a member and the others, or the gauges."
+    )
+    land_mask: bool = Field(
+        True, description="Refuse a member whose land fits only when flipped or shifted."
+    )
+
+
+class Subset(Section):
+    name: str = Field(description="Name of the subset's mean in scores and report.")
+    members: list[str] = Field(min_length=1, description="Members to average.")
+
+
+class Validation(Section):
+    rivals: dict[str, Rival] = Field({}, description="Other products to score, by name.")
+    subset: Subset | None = Field(None, description="A mean of chosen members, like Best4.")
+    figure_formats: list[Literal["pdf", "svg"]] = Field(
+        [], description="Formats in which figures are saved, besides PNG."
+    )
+
+
+class Cluster(Section):
+    scheduler: str = Field(description="Address of a dask scheduler, as `tcp://host:8786`.")
+
+
+class Study(Section):
+    """What a run and a benchmark both state."""
+
+    format_version: int = Field(FORMAT_VERSION, description="Version of this file's format.")
+    name: str = Field(description="Names the output folder and the released files.")
+    period: Period = Field(description="Months to cover.")
+    grid: GridSettings = Field(default_factory=lambda: GridSettings(), description="Target grid.")
+    network: NetworkSettings | None = Field(None, description="River network that defines basins.")
+    basins: BasinPolygons | None = Field(None, description="Polygons, in place of `network`.")
+    allocation: Allocation = Field(
+        default_factory=lambda: Allocation(), description="Placing gauges on the network."
+    )
+    completeness: Completeness = Field(
+        default_factory=lambda: Completeness(), description="Making months of daily values."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_sections_take_defaults(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return {k: v for k, v in value.items() if v is not None or k not in cls.model_fields}
+
+    @field_validator("format_version")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"this release reads formats up to {FORMAT_VERSION}. Upgrade LORA.")
+        return version
+
+    @field_validator("name")
+    @classmethod
+    def _usable_as_file_name(cls, name: str) -> str:
+        if not name.strip(". ") or not name.isprintable() or set(name) & set("/\\"):
+            raise ValueError(f"{name!r} cannot name a folder. Leave out slashes.")
+        return name
+
+
+class Config(Study):
+    """A validated run configuration, with every path absolute."""
+
+    method: MethodName = Field("lora", description="Method of the delivered product.")
+    members: dict[str, Member] = Field(min_length=1, description="Models to merge, by name.")
+    gauges: GaugeSources = Field(min_length=1, description="Sources of observed discharge.")
+    attributes: dict[str, MapSource] = Field(
+        {}, description="Maps that measure similarity, by name. With none, distance does."
+    )
+    climate_zones: ClimateZones | None = Field(
+        None, description="Climate classes; else the packaged Köppen map."
+    )
+    screening: Screening = Field(
+        default_factory=lambda: Screening(), description="Which gauges are kept."
+    )
+    weighting: Weighting = Field(
+        default_factory=lambda: Weighting(), description="The fit at a gauge."
+    )
+    transfer: Transfer = Field(default_factory=lambda: Transfer(), description="Roles and donors.")
+    validation: Validation = Field(
+        default_factory=lambda: Validation(), description="What the product is compared with."
+    )
+    checks: Checks = Field(
+        default_factory=lambda: Checks(), description="What counts as an implausible member."
+    )
+    cluster: Cluster | None = Field(None, description="Run the heavy stages on a dask cluster.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.network is None) == (self.basins is None):
+            raise ValueError("give either `network` (flow directions) or `basins` (polygons).")
+        subset = self.validation.subset
+        names = ["mean", *self.members, *self.validation.rivals, *([subset.name] if subset else [])]
+        for name in names:
+            if names.count(name) > 1 or "/" in name or not name.strip():
+                raise ValueError(
+                    f"{name!r} cannot name a member, rival or subset. Names must be distinct, "
+                    "hold no slash, and not be `mean`."
+                )
+        for name in subset.members if subset else []:
+            if name not in self.members:
+                raise ValueError(
+                    f"validation.subset lists {name!r}, which is not a member. "
+                    f"Choose from {', '.join(self.members)}."
+                )
+        return self

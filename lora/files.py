@@ -1,0 +1,80 @@
+"""Writing files so that none is ever half-written under its final name."""
+
+import csv
+import json
+import math
+import os
+import pickle
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+PARTIAL_PREFIX = ".partial-"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def bundled(name: str) -> Path:
+    """A file that the wheel carries inside the package, and a checkout beside it."""
+    package = Path(__file__).resolve().parent
+    inside = package / "bundled" / name
+    return inside if inside.exists() else package.parent / name
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A temporary name to write to, which becomes `path` only if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{PARTIAL_PREFIX}{os.getpid()}-{path.name}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, content: object) -> None:
+    write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+
+
+def save(path: Path, content: object) -> None:
+    """Keep an intermediate result. Only the version that wrote it reads it."""
+    with atomic(path) as partial, partial.open("wb") as file:
+        pickle.dump(content, file, protocol=5)
+
+
+def load(path: Path) -> Any:
+    with path.open("rb") as file:
+        return pickle.load(file)
+
+
+def csv_cell(value: object) -> object:
+    """A value for a CSV file. Text that a spreadsheet would run gets a leading apostrophe."""
+    if isinstance(value, str):
+        return "'" + value if value.lstrip("' ").startswith(_FORMULA_STARTS) else value
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    return value
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows([csv_cell(row.get(column)) for column in columns] for row in rows)
+
+
+def read_csv(path: Path) -> list[dict[str, str]]:
+    """One of LORA's own tables, with the apostrophes of `csv_cell` taken off again."""
+
+    def plain(cell: str) -> str:
+        guarded = cell.startswith("'") and cell.lstrip("' ").startswith(_FORMULA_STARTS)
+        return cell[1:] if guarded else cell
+
+    with path.open(newline="", encoding="utf-8") as file:
+        return [{key: plain(cell) for key, cell in row.items()} for row in csv.DictReader(file)]

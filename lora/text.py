@@ -1,0 +1,50 @@
+"""Users' text files, decoded in one place."""
+
+import codecs
+from pathlib import Path
+
+from lora.errors import InputError, note
+
+MAX_TEXT_BYTES = 1 << 30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path, count: int = -1) -> bytes:
+    try:
+        if count < 0 and (size := path.stat().st_size) > MAX_TEXT_BYTES:
+            raise InputError(
+                f"{path} holds {size / 2**30:.1f} GiB; the limit for a table is "
+                f"{MAX_TEXT_BYTES / 2**30:.0f} GiB. Split it, and list the parts with a glob."
+            )
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text with plain newlines. A byte-order mark outranks `encoding`."""
+    data = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if encoding is None and data[:400].count(0) > len(data[:400]) / 3:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except (UnicodeDecodeError, LookupError) as error:
+        if encoding:
+            raise InputError(
+                f"{path} is not {encoding} text ({error}). Save it as UTF-8."
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+        # GRDC writes cp1252, so for its files this is no assumption.
+        if "GRDC STATION DATA FILE" not in text[:200] and "\0" not in text:
+            note(f"{path.name} is not UTF-8 and was read as cp1252. Check its names.")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file, or is damaged. Download or export it again.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
