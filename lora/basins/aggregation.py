@@ -1,0 +1,52 @@
+"""Area-weighted means over basins. A missing cell is left out, never counted as zero."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+
+from lora.arrays import FloatArray, IntArray, ratio
+from lora.basins.catchments import Catchments
+from lora.grid import FLOW_PER_RUNOFF_KM2
+
+
+def basin_means(areas: sparse.csr_array, values: FloatArray) -> FloatArray:
+    """The mean of (cell,) or (cell, column) values over each row's cells with data."""
+    present = ~np.isnan(values)
+    return ratio(areas @ np.where(present, values, 0), areas @ present.astype(float))
+
+
+def membership(labels: IntArray, area_km2: FloatArray, count: int) -> sparse.csr_array:
+    """(label, cell) areas, for cells that each carry one label or −1."""
+    cells = np.flatnonzero(labels >= 0)
+    return sparse.csr_array((area_km2[cells], (labels[cells], cells)), shape=(count, len(labels)))
+
+
+class Aggregator:
+    """Basin means of one field after another."""
+
+    def __init__(self, areas: sparse.csr_array, least_km2: FloatArray | float = 0.0) -> None:
+        self._areas, self._least = areas, least_km2
+        self._missing: np.ndarray | None = None
+        self._covered = np.empty(0)
+
+    def __call__(self, values: FloatArray) -> FloatArray:
+        missing = np.isnan(values)
+        if self._missing is None or not np.array_equal(missing, self._missing):
+            covered = self._areas @ (~missing).astype(float)
+            enough = (covered > 0) & (covered >= self._least * (1 - 1e-9))
+            self._missing, self._covered = missing, np.where(enough, covered, np.nan)
+        return self._areas @ np.where(missing, 0, values) / self._covered
+
+
+def aggregated_flow(
+    fields: Iterable[FloatArray], basins: Catchments, coverage: float
+) -> FloatArray:
+    """Ragg as (gauge, time) in m3 s-1; NaN where data cover too little of the whole basin."""
+    mean = Aggregator(basins.areas, coverage * basins.mapped_km2)
+    return np.stack([mean(values) * basins.area_km2 for values in fields], 1) * FLOW_PER_RUNOFF_KM2
+
+
+def values_at(fields: Iterable[FloatArray], cells: IntArray) -> FloatArray:
+    """(gauge, time) values of each gauge's own cell."""
+    return np.stack([np.where(cells >= 0, values[cells], np.nan) for values in fields], 1)

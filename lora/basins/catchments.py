@@ -1,0 +1,188 @@
+"""Placing gauges, and finding the cells that drain to each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from lora.arrays import FloatArray, IntArray
+from lora.basins.domain import Domain
+from lora.basins.network import Network
+from lora.config.model import Allocation, BasinPolygons
+from lora.config.sources import Polygons
+from lora.errors import InputError, about, note, some
+from lora.files import bundled
+from lora.readers.gauges.catalogue import Gauges
+from lora.readers.gauges.stations import Override, read_overrides
+
+
+@dataclass(frozen=True)
+class Catchments:
+    """One entry per station, placed or not."""
+
+    areas: sparse.csr_array  # (gauge, land cell), km²
+    mapped_km2: FloatArray  # the whole basin, beyond the grid's edge too; NaN if not placed
+    area_km2: FloatArray  # the reported area, or else the mapped one
+    holds: sparse.csr_array  # (gauge, gauge): the first's basin holds the second's, or is it
+    cell: IntArray  # position on the land, or −1
+    site: IntArray  # equal for gauges that the map cannot tell apart
+    lat: FloatArray  # of the cell's centre
+    lon: FloatArray
+    unplaced: list[str]  # why not, or ""
+    overrides: list[Override]
+
+    @property
+    def nested(self) -> sparse.csr_array:
+        return sparse.csr_array(self.holds + self.holds.T)
+
+
+def _allocate(
+    network: Network, lat: FloatArray, lon: FloatArray, area: FloatArray, radius: int
+) -> IntArray:
+    """The network cell near each gauge whose upstream area is nearest the reported one."""
+    grid = network.land.grid
+    south, east = (np.indices((2 * radius + 1,) * 2) - radius).reshape(2, -1)
+    order = np.argsort(south**2 + east**2, kind="stable")  # so that ties go to the nearest cell
+    south, east = south[order], east[order]
+    near = grid.cell_at(
+        lat[:, None] - south * grid.resolution, lon[:, None] + east * grid.resolution
+    )
+    near = network.land.position(near)
+    misfit = np.where(near >= 0, np.abs(network.upstream_area_km2[near] - area[:, None]), np.inf)
+    best = np.where(np.isnan(area), 0, np.nan_to_num(misfit, nan=np.inf).argmin(axis=1))
+    return near[np.arange(len(near)), best]
+
+
+def _indicator(rows: IntArray, columns: IntArray, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+
+def _upstream_sites(network: Network, sites: IntArray) -> tuple[IntArray, sparse.csr_array]:
+    """The first site at or below each cell, and which sites each site's basin holds."""
+    labels = np.full(network.land.size, -1)
+    labels[sites] = np.arange(len(sites))
+    first = np.append(network.spread_upstream(labels), -1)
+    next_below = first[network.downstream[sites]]
+    holder = held = np.arange(len(sites))
+    holders, helds = [holder], [held]
+    while len(holder):
+        holder = next_below[holder]
+        holder, held = holder[holder >= 0], held[holder >= 0]
+        holders.append(holder)
+        helds.append(held)
+    shape = len(sites), len(sites)
+    return first[:-1], _indicator(np.concatenate(holders), np.concatenate(helds), shape)
+
+
+def _positions(
+    gauges: Gauges, overrides: list[Override]
+) -> tuple[FloatArray, FloatArray, np.ndarray]:
+    lat, lon = np.array([(o.lat, o.lon) for o in overrides]).T
+    pinned = ~np.isnan(lat)
+    return (
+        np.where(pinned, lat, gauges.column("lat")),
+        np.where(pinned, lon, gauges.column("lon")),
+        pinned,
+    )
+
+
+def on_network(
+    gauges: Gauges, domain: Domain, overrides: list[Override], radius: int
+) -> Catchments:
+    network, land = domain.network, domain.land
+    assert network is not None and domain.on_network is not None
+    lat, lon, pinned = _positions(gauges, overrides)
+    reported = gauges.column("area_km2")
+    site = _allocate(network, lat, lon, np.where(pinned, np.nan, reported), radius)
+    placed = site >= 0
+    sites, which = np.unique(site[placed], return_inverse=True)
+    first, site_holds = _upstream_sites(network, sites)
+    at_site = _indicator(np.flatnonzero(placed), which, (len(site), len(sites)))
+    owner = first[domain.on_network]
+    owned = np.flatnonzero(owner >= 0)
+    own_areas = sparse.csr_array(
+        (land.area_km2[owned], (owner[owned], owned)), shape=(len(sites), land.size)
+    )
+    mapped = np.where(placed, network.upstream_area_km2[site], np.nan)
+    cell_lat, cell_lon = (np.where(placed, axis[site], np.nan) for axis in network.land.centres)
+    unplaced = np.select(
+        [placed, np.isnan(lat + lon)], ["", "no coordinates"], "no cell of the river network nearby"
+    )
+    return Catchments(
+        areas=(at_site @ site_holds @ own_areas).sorted_indices(),
+        mapped_km2=mapped,
+        area_km2=np.where(np.isnan(reported), mapped, reported),
+        holds=at_site @ site_holds @ at_site.T,
+        cell=land.position(land.grid.cell_at(cell_lat, cell_lon)),
+        site=site,
+        lat=cell_lat,
+        lon=cell_lon,
+        unplaced=unplaced.tolist(),
+        overrides=overrides,
+    )
+
+
+def _polygon_nesting(geometry: np.ndarray) -> sparse.csr_array:
+    """A polygon holds another that is no larger and lies more than half inside it."""
+    import shapely
+
+    outer, inner = shapely.STRtree(geometry).query(geometry, predicate="intersects")
+    size = shapely.area(geometry)
+    smaller = size[inner] <= size[outer] * (1 + 1e-9)
+    outer, inner = outer[smaller], inner[smaller]
+    coarse = shapely.make_valid(shapely.simplify(geometry, np.sqrt(size) / 100))
+    inside = shapely.area(shapely.intersection(coarse[outer], coarse[inner])) > size[inner] / 2
+    return _indicator(outer[inside], inner[inside], (len(geometry), len(geometry)))
+
+
+def from_polygons(
+    gauges: Gauges, domain: Domain, overrides: list[Override], source: Polygons
+) -> Catchments:
+    from lora.readers.polygons import ID_COLUMNS, cell_fractions, read_polygons
+
+    land, ids = domain.land, gauges.column("id").tolist()
+    shapes = read_polygons(source, ID_COLUMNS).only(set(ids))
+    if not shapes.labels:
+        raise InputError(
+            f"no polygon in {source.path} has the id of a gauge ({some(ids, 3)}). "
+            "Set `id_column` to the column that holds those ids."
+        )
+    numbers = {label: number for number, label in enumerate(shapes.labels)}
+    site = np.array([numbers.get(id, -1) for id in ids])
+    placed = site >= 0
+    at_site = _indicator(np.flatnonzero(placed), site[placed], (len(ids), len(numbers)))
+    areas = at_site @ cell_fractions(shapes.geometry, land.grid) @ sparse.diags_array(land.area_km2)
+    mapped, reported = np.where(placed, shapes.area_km2[site], np.nan), gauges.column("area_km2")
+    cell = land.position(land.grid.cell_at(*_positions(gauges, overrides)[:2]))
+    lat, lon = (np.where(cell >= 0, axis[cell], np.nan) for axis in land.centres)
+    return Catchments(
+        areas=sparse.csr_array(areas).sorted_indices(),
+        mapped_km2=mapped,
+        area_km2=np.where(np.isnan(reported), mapped, reported),
+        holds=at_site @ _polygon_nesting(shapes.geometry) @ at_site.T,
+        cell=cell,
+        site=site,
+        lat=lat,
+        lon=lon,
+        unplaced=np.where(placed, "", "no polygon has this id").tolist(),
+        overrides=overrides,
+    )
+
+
+def _overrides(gauges: Gauges, allocation: Allocation) -> list[Override]:
+    path = allocation.overrides or bundled("basins/gauge_overrides.csv")
+    table, ids = read_overrides(path), gauges.column("id").tolist()
+    if unknown := sorted(set(table) - set(ids)):
+        note(f"{path.name} names gauges that no source has: {some(unknown)}.")
+    return [table.get(id, Override()) for id in ids]
+
+
+def locate(
+    gauges: Gauges, domain: Domain, allocation: Allocation, basins: BasinPolygons | None
+) -> Catchments:
+    with about("allocation.overrides"):
+        overrides = _overrides(gauges, allocation)
+    if domain.network or basins is None:
+        return on_network(gauges, domain, overrides, allocation.search_radius_cells)
+    with about("basins.gauges"):
+        return from_polygons(gauges, domain, overrides, basins.gauges)

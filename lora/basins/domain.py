@@ -1,0 +1,77 @@
+"""The land cells of a run, and the river basin that each belongs to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lora.arrays import IntArray
+from lora.basins.network import Network, read_network
+from lora.config.model import BasinPolygons, NetworkSettings
+from lora.config.sources import Polygons
+from lora.errors import InputError, about
+from lora.grid import Grid, Land
+
+
+@dataclass(frozen=True)
+class Domain:
+    land: Land
+    river: IntArray  # for each land cell, a label that its river basin shares
+    network: Network | None = None
+    on_network: IntArray | None = None  # each land cell's position in the network
+    polygon_names: tuple[str, ...] = ()
+
+    def river_names(self, rivers: IntArray) -> list[str]:
+        if self.network:
+            return _place_names("outlet", self.network.land, rivers)
+        count = len(self.polygon_names)
+        cells = _place_names("cell", self.land, np.maximum(rivers - count, 0))
+        return [
+            f"basin_{self.polygon_names[river]}" if river < count else cell
+            for river, cell in zip(rivers, cells, strict=True)
+        ]
+
+
+def _place_names(kind: str, land: Land, positions: IntArray) -> list[str]:
+    lat, lon = land.grid.centres(land.cells[positions])
+    return [
+        f"{kind}_{abs(y):g}{'NS'[y < 0]}_{abs(x):g}{'EW'[x < 0]}"
+        for y, x in zip(lat.tolist(), ((lon + 180) % 360 - 180).tolist(), strict=True)
+    ]
+
+
+def network_domain(network: Network, grid: Grid) -> Domain:
+    cells = grid.cell_at(*network.land.centres)
+    inside = np.flatnonzero(cells >= 0)
+    if not len(inside):
+        raise InputError("the map has no land inside the grid. Check `grid.bounds`.")
+    inside = inside[np.argsort(cells[inside])]
+    return Domain(Land(grid, cells[inside]), network.outlet[inside], network, inside)
+
+
+def polygon_domain(receptors: Polygons | None, grid: Grid) -> Domain:
+    """Polygons do not say where land is, so every cell takes part."""
+    land = Land(grid, np.arange(grid.size))
+    if receptors is None:
+        return Domain(land, land.cells)
+    from lora.readers.polygons import ID_COLUMNS, cell_fractions, read_polygons
+
+    shapes = read_polygons(receptors, ID_COLUMNS)
+    shares = cell_fractions(shapes.geometry, grid).tocoo()
+    if not shares.nnz:
+        raise InputError(f"{receptors.path} has no polygon on the grid. Check its CRS.")
+    # A cell goes to the polygon that covers most of it; among equals, to the smallest.
+    order = np.lexsort((shapes.area_km2[shares.row], -shares.data.round(6), shares.col))
+    cells, first = np.unique(shares.col[order], return_index=True)
+    river = land.cells + len(shapes.labels)
+    river[cells] = shares.row[order][first]
+    return Domain(land, river, polygon_names=tuple(shapes.labels))
+
+
+def read_domain(
+    grid: Grid, network: NetworkSettings | None, basins: BasinPolygons | None
+) -> Domain:
+    if network:
+        with about("network.flow_direction"):
+            return network_domain(read_network(network.flow_direction, grid), grid)
+    with about("basins.receptors"):
+        return polygon_domain(basins.receptors if basins else None, grid)

@@ -1,0 +1,77 @@
+"""The maps that describe land cells, and what they say about a basin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from lora.arrays import BoolArray, FloatArray, IntArray, ratio
+from lora.basins.aggregation import basin_means
+from lora.config.model import Transfer
+from lora.config.sources import ClimateZones, MapSource
+from lora.errors import about, note
+from lora.grid import Land
+from lora.readers.climate import COLD, GROUP_NAMES, read_climate_groups
+from lora.readers.maps import read_fraction, read_map
+
+
+@dataclass(frozen=True)
+class Landscape:
+    names: list[str]
+    attributes: FloatArray  # (cell, attribute)
+    group: IntArray
+    disturbed: dict[str, FloatArray]  # irrigated and urban shares, where mapped
+
+    def group_shares(self, areas: sparse.csr_array) -> FloatArray:
+        """(basin, climate group) shares of area."""
+        totals = areas @ np.eye(len(GROUP_NAMES))[self.group]
+        return ratio(totals, totals.sum(axis=1, keepdims=True), 0)
+
+    def is_heterogeneous(
+        self, areas: sparse.csr_array, size_km2: FloatArray, rules: Transfer
+    ) -> BoolArray:
+        shares = self.group_shares(areas)[:, 1:]
+        groups = ((shares >= rules.min_group_fraction) & (shares > 0)).sum(axis=1)
+        return (size_km2 > rules.heterogeneous_area_km2) & (groups >= 2)
+
+    def basin_attributes(self, areas: sparse.csr_array) -> FloatArray:
+        return basin_means(areas, self.attributes)
+
+    def spreads(self, max_aridity: float, land: BoolArray) -> FloatArray:
+        """Each attribute's interquartile range, outside deserts and the cold group."""
+        ordinary = land & (self.group != COLD)
+        if "aridity" in self.names:
+            ordinary &= ~(self.attributes[:, self.names.index("aridity")] > max_aridity)
+        columns = zip(self.names, self.attributes.T, strict=True)
+        return np.array([_spread(name, values[ordinary], values[land]) for name, values in columns])
+
+
+def _spread(name: str, ordinary: FloatArray, everywhere: FloatArray) -> float:
+    ordinary, everywhere = (values[~np.isnan(values)] for values in (ordinary, everywhere))
+    if len(ordinary) and (spread := float(np.ptp(np.quantile(ordinary, [0.25, 0.75])))) > 0:
+        return spread
+    if len(everywhere) and np.ptp(everywhere) > 1e-6 * np.abs(everywhere).max():
+        note(
+            f"Attribute {name} has no interquartile range; 1.349 deviations over all land stand in."
+        )
+        return 1.349 * float(everywhere.std())  # the IQR of a normal distribution
+    note(f"Attribute {name} is the same everywhere and plays no part in choosing donors.")
+    return np.nan
+
+
+def read_landscape(
+    land: Land,
+    attributes: dict[str, MapSource],
+    climate_zones: ClimateZones | None,
+    disturbed: dict[str, MapSource | None],
+) -> Landscape:
+    values, shares = np.empty((land.size, len(attributes))), {}
+    for column, (name, source) in enumerate(attributes.items()):
+        with about(f"attributes.{name}"):
+            values[:, column] = read_map(source, land)
+    for name, share in disturbed.items():
+        if share:
+            with about(f"screening.{name}"):
+                shares[name] = read_fraction(share, land)
+    with about("climate_zones"):
+        return Landscape(list(attributes), values, read_climate_groups(climate_zones, land), shares)

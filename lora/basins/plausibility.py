@@ -1,0 +1,117 @@
+"""Catching a member that was read with the wrong sign, units or orientation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lora.arrays import BoolArray, FloatArray, present_mean, present_median, ratio
+from lora.basins.aggregation import basin_means
+from lora.basins.catchments import Catchments
+from lora.grid import FLOW_PER_RUNOFF_KM2, SECONDS_PER_YEAR, Grid
+
+_ESCAPE = "If it is right as it is, raise `checks.max_runoff_ratio`."
+# Twice the wettest month on record, in kg m-2 s-1.
+_IMPOSSIBLE_RUNOFF = 20_000 * 12 / SECONDS_PER_YEAR
+_MASK_GAIN, _MASK_GAIN_CELLS = 0.04, 30
+
+
+def sign_problem(values: FloatArray, file: str) -> str | None:
+    negative, nonzero = (values < 0).sum(), (np.abs(values) > 0).sum()
+    # Lakes lose water and packing leaves specks below zero, so the total must be negative too.
+    if negative <= nonzero / 2 or np.nansum(values) >= 0:
+        return None
+    return (
+        f"{100 * negative / nonzero:.0f} % of the land values in {file} are negative as read. "
+        "eartH2Observe stores runoff as a loss: set `sign: -1`, or `preset: earth2observe`. "
+        "If the sign is reversed already, remove that, and check the fill value."
+    )
+
+
+def magnitude_problem(mean: FloatArray, file: str) -> str | None:
+    """`mean` is each cell's mean runoff."""
+    if not (np.abs(mean) > 0).any():
+        return f"{file} is zero or missing on all land. Check `variable` and `period`."
+    if present_mean(np.abs(mean)) > _IMPOSSIBLE_RUNOFF:
+        return (
+            f"{file} gives a mean runoff of {present_mean(mean) * SECONDS_PER_YEAR:.3g} mm/yr, "
+            "which is impossible. Check `units`, and the file's fill value."
+        )
+    return None
+
+
+def _is_far(factor: float, limit: float) -> bool:
+    return factor > limit or 0 <= factor < 1 / limit
+
+
+def _times(factor: float) -> str:
+    return f"{factor:.0f} times" if factor > 1 else f"1/{1 / max(factor, 1e-30):.0f} of"
+
+
+def scale_problems(
+    means: FloatArray,
+    cell_km2: FloatArray,
+    basins: Catchments | None,
+    observed: FloatArray,
+    limit: float,
+) -> Iterator[tuple[int, str]]:
+    """Members far from the others, or from the gauges. `means` is (cell, member)."""
+    present = (~np.isnan(means)).astype(float)
+    # Each member's volume over the cells that it shares with each other member.
+    volumes = (np.nan_to_num(means) * cell_km2[:, None]).T @ present
+    against = ratio(volumes, volumes.T)
+    at_gauges = np.full(len(against), np.nan)
+    if basins is not None:
+        flow = basin_means(basins.areas, means) * basins.area_km2[:, None] * FLOW_PER_RUNOFF_KM2
+        fitting = np.abs(basins.mapped_km2 / basins.area_km2 - 1) < 0.5
+        factors = ratio(flow, present_mean(observed, 1)[:, None])[fitting]
+        at_gauges = np.array([present_median(column) for column in factors.T])
+    for member, row in enumerate(against):
+        others = np.delete(row, member)
+        others = others[~np.isnan(others)]
+        outvoted = sum(_is_far(factor, limit) for factor in others) > len(others) / 2
+        # Of two members that disagree, the one that the gauges bear out is not at fault.
+        rivals = np.abs(np.log(np.maximum(np.delete(at_gauges, member), 1e-30)))
+        borne_out = abs(np.log(max(at_gauges[member], 1e-30))) < min(
+            rivals.min(initial=9), np.log(3)
+        )
+        if outvoted and not borne_out:
+            factor = _times(present_median(others))
+            yield member, f"its runoff is {factor} the other members'. Check `units`. {_ESCAPE}"
+        elif _is_far(at_gauges[member], limit):
+            yield (
+                member,
+                (
+                    f"its flow is {_times(at_gauges[member])} the observed one at the median gauge. "
+                    f"Check its `units` and the gauges'. {_ESCAPE}"
+                ),
+            )
+
+
+def mask_problem(values: FloatArray, land: BoolArray, grid: Grid, file: str) -> str | None:
+    """Whether a (step, grid cell) sample would fit the land better if flipped or shifted."""
+    mask = (~np.isnan(values)).any(axis=0)
+    if mask.mean() > 0.9:  # the sea holds zeros
+        mask = (np.abs(values) > 0).any(axis=0)
+    mask, land = mask.reshape(grid.shape), land.reshape(grid.shape)
+    as_is, total = int((mask & land).sum()), int(mask.sum() + land.sum())
+    if mask.sum() - as_is < _MASK_GAIN_CELLS:
+        return None
+    spectrum, best = np.fft.rfft2(land), (as_is, "")
+    flips = {"": mask, "flipped north to south": mask[::-1], "flipped east to west": mask[:, ::-1]}
+    for flip, turned in flips.items():
+        overlaps = np.fft.irfft2(spectrum * np.fft.rfft2(turned).conj(), grid.shape).round()
+        place = np.unravel_index(np.argmax(overlaps), grid.shape)
+        south, east = (
+            ((p + n // 2) % n - n // 2) * grid.resolution
+            for p, n in zip(place, grid.shape, strict=True)
+        )
+        shift = f"shifted {east:g}° east and {0 - south:g}° north" if south or east else ""
+        if overlaps[place] > best[0]:
+            best = int(overlaps[place]), " and ".join(filter(None, (flip, shift)))
+    before, after = (shared / (total - shared) for shared in (as_is, best[0]))
+    if after < 0.4 or after - before < _MASK_GAIN or best[0] - as_is < _MASK_GAIN_CELLS:
+        return None
+    return (
+        f"the land mask of {file} matches {before:.0%} of the land as it is, but {after:.0%} when "
+        f"{best[1]}. Correct its coordinates. If they are right, set `checks.land_mask: false`."
+    )

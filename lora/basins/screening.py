@@ -1,0 +1,199 @@
+"""Which gauges are kept, and why each of the others is not."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from lora.arrays import BoolArray, FloatArray, IntArray, group_indices, present_mean, ratio
+from lora.basins.aggregation import basin_means
+from lora.basins.catchments import Catchments
+from lora.config.model import Screening
+from lora.errors import InputError
+from lora.grid import distance_km, unit_vectors
+from lora.parallel import blocks
+from lora.readers.gauges.catalogue import Gauges
+from lora.skill import kge
+
+Rule = tuple[BoolArray, Callable[[int], str]]
+_DIFFERENT_PLACE_KM = 100
+
+
+def require_distinct_ids(gauges: Gauges) -> None:
+    """Two sources may share an id only for the same station."""
+    places = unit_vectors(gauges.column("lat"), gauges.column("lon"))
+    for same in group_indices(np.unique(gauges.column("id"), return_inverse=True)[1]).values():
+        if len(same) > 1 and (distance_km(places[same], places[same]) > _DIFFERENT_PLACE_KM).any():
+            raise InputError(
+                f"gauges.{gauges.source[same[0]]} and gauges.{gauges.source[same[1]]} both have a "
+                f"station {gauges.stations[same[0]].id}, in different places. "
+                "Give one of the sources an `id_prefix`."
+            )
+
+
+def _twins(gauges: Gauges, rules: Screening) -> dict[int, IntArray]:
+    """For each station, those of other sources that have its id, or its place and area."""
+    if not gauges.source.any():
+        return {}
+    ids, area = np.unique(gauges.column("id"), return_inverse=True)[1], gauges.column("area_km2")
+    places, twins = unit_vectors(gauges.column("lat"), gauges.column("lon")), {}
+    for rows in blocks(len(ids), 256):
+        near = distance_km(places[rows], places) <= rules.duplicate_distance_km
+        alike = np.abs(area[rows, None] / area - 1) <= rules.duplicate_area_fraction
+        same = (near & alike) | (ids[rows, None] == ids)
+        same &= gauges.source[rows, None] != gauges.source
+        twins |= {row: np.flatnonzero(found) for row, found in zip(rows, same, strict=True)}
+    return twins
+
+
+def _duplicates(
+    gauges: Gauges, basins: Catchments, months: IntArray, rules: Screening
+) -> dict[int, int]:
+    """Each duplicate, and the station kept in its place: the placed one with the longest record."""
+    twins, replaced = _twins(gauges, rules), {}
+    order = np.lexsort((-months, basins.site < 0)).tolist()
+    rank = np.argsort(order)
+    for gauge in order:
+        if gauge not in replaced:
+            for twin in twins.get(gauge, np.empty(0, int)).tolist():
+                if rank[twin] > rank[gauge]:
+                    replaced.setdefault(twin, gauge)
+    return replaced
+
+
+def placement_rules(gauges: Gauges, basins: Catchments, max_area_error: float) -> Iterator[Rule]:
+    """Whether a station has a record and a basin that can be trusted."""
+    reported = gauges.column("area_km2")
+    pinned = np.array([not np.isnan(override.lat) for override in basins.overrides])
+    yield (
+        np.array([override.role == "dropped" for override in basins.overrides]),
+        lambda g: f"excluded by override: {basins.overrides[g].reason or 'no reason given'}",
+    )
+    yield ~np.array(gauges.has_record), lambda g: "no record: the series have no such id"
+    yield basins.site < 0, lambda g: f"not placed: {basins.unplaced[g]}"
+    yield (
+        ~pinned & (np.abs(basins.mapped_km2 / reported - 1) > max_area_error),
+        lambda g: (
+            f"area mismatch: mapped {basins.mapped_km2[g]:.0f} km², reported {reported[g]:.0f} km²"
+        ),
+    )
+
+
+def _own_rules(
+    gauges: Gauges,
+    basins: Catchments,
+    ensemble: FloatArray,
+    disturbed: dict[str, FloatArray],
+    rules: Screening,
+) -> Iterator[Rule]:
+    """The rules that judge each gauge by itself, in the order in which they apply."""
+    months = (~np.isnan(gauges.observed)).sum(axis=1)
+    replaced = _duplicates(gauges, basins, months, rules)
+    yield (
+        np.isin(np.arange(len(months)), list(replaced)),
+        lambda g: (
+            f"duplicate: of {gauges.stations[replaced[g]].id} in gauges.{gauges.source[replaced[g]]}"
+        ),
+    )
+    *placed, area_mismatch = placement_rules(gauges, basins, rules.max_area_error_fraction)
+    yield from placed
+    yield (
+        basins.area_km2 < rules.min_area_km2,
+        lambda g: f"small area: {basins.area_km2[g]:.0f} km², under {rules.min_area_km2:g}",
+    )
+    yield (
+        months < rules.min_months,
+        lambda g: f"short record: {months[g]} months in the period, under {rules.min_months}",
+    )
+    yield area_mismatch
+    for name, cells in disturbed.items():
+        share = basin_means(basins.areas, cells)
+        too_much = share > getattr(rules, f"max_{name}_fraction")
+        yield too_much, _share_reason(name, share)
+    on_grid = ratio(basins.areas.sum(axis=1), basins.mapped_km2)
+    yield (
+        np.isnan(ensemble).all(axis=1),
+        lambda g: (
+            f"no member coverage: none has data over {rules.min_coverage_fraction:.0%} of the basin"
+            + (
+                f", and {1 - on_grid[g]:.0%} of it lies outside the grid"
+                if on_grid[g] < 0.995
+                else ""
+            )
+        ),
+    )
+    shared = ~np.isnan(ensemble + gauges.observed)
+    yield (
+        shared.sum(axis=1) < rules.min_months,
+        lambda g: (
+            f"short record: {shared[g].sum()} months shared with the members, under {rules.min_months}"
+        ),
+    )
+    observed, simulated = (
+        present_mean(np.where(shared, x, np.nan), 1) for x in (gauges.observed, ensemble)
+    )
+    yield (
+        (observed <= 0) | (simulated <= 0),
+        lambda g: "dry: observed or simulated mean flow is zero",
+    )
+    factor = np.fmax(ratio(observed, simulated), ratio(simulated, observed))
+    yield (
+        factor > rules.max_flow_ratio,
+        lambda g: f"flow mismatch: observed and ensemble-mean flow are {factor[g]:.1f} times apart",
+    )
+    skill = kge(ensemble, gauges.observed)
+    yield (
+        np.isnan(gauges.column("area_km2")) & ~(skill > rules.min_kge_without_area),
+        lambda g: f"no reported area: and the ensemble mean's KGE is only {skill[g]:.2f}",
+    )
+
+
+def _share_reason(name: str, share: FloatArray) -> Callable[[int], str]:
+    return lambda g: f"{name}: {share[g]:.0%} of the basin"
+
+
+def first_reasons(rules: Iterator[Rule], count: int) -> list[str]:
+    reasons = [""] * count
+    for fails, explain in rules:
+        for gauge in np.flatnonzero(fails).tolist():
+            reasons[gauge] = reasons[gauge] or explain(gauge)
+    return reasons
+
+
+def _drop_crowded(gauges: Gauges, basins: Catchments, reasons: list[str], min_added: float) -> None:
+    months = (~np.isnan(gauges.observed)).sum(axis=1)
+    pinned = np.array([override.role != "" for override in basins.overrides])
+    first_at: dict[int, int] = {}
+    for gauge in np.lexsort((-months, ~pinned)).tolist():
+        if (
+            not reasons[gauge]
+            and (other := first_at.setdefault(basins.site[gauge], gauge)) != gauge
+        ):
+            reasons[gauge] = (
+                f"same cell: as {gauges.stations[other].id}, which is kept in preference"
+            )
+    kept = np.zeros(len(reasons), bool)
+    holds, size = basins.holds, basins.mapped_km2
+    for gauge in sorted(first_at.values(), key=lambda gauge: size[gauge]):
+        above = holds.indices[holds.indptr[gauge] : holds.indptr[gauge + 1]]
+        above = above[kept[above]]
+        if len(above) and not pinned[gauge]:
+            nearest = above[np.argmax(size[above])]
+            if (added := size[gauge] / size[nearest] - 1) < min_added:
+                reasons[gauge] = (
+                    f"adds little area: {added:.1%} to {gauges.stations[nearest].id} above it"
+                )
+        kept[gauge] = not reasons[gauge]
+
+
+def screen(
+    gauges: Gauges,
+    basins: Catchments,
+    ensemble_mean: FloatArray,
+    disturbed: dict[str, FloatArray],
+    rules: Screening,
+) -> list[str]:
+    """For each station, `kind: detail` if it is dropped, or "" if it is kept."""
+    own = _own_rules(gauges, basins, ensemble_mean, disturbed, rules)
+    reasons = first_reasons(own, len(gauges.stations))
+    _drop_crowded(gauges, basins, reasons, rules.min_added_area_fraction)
+    return reasons

@@ -1,0 +1,163 @@
+"""The `lora` command. Each command imports what it needs, so that start-up stays quick."""
+
+import argparse
+import contextlib
+import logging
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from lora.errors import InputError, RunError, describe_failure
+from lora.version import __version__
+
+Arguments = argparse.Namespace
+METHODS = ("lora",)
+
+
+def _say(line: str) -> None:
+    print(line, flush=True)
+
+
+def _run(arguments: Arguments) -> None:
+    from lora.config.loading import load_config
+    from lora.stages.running import default_out, run_workflow
+
+    config = load_config(arguments.config)
+    if arguments.method:
+        config = config.model_copy(update={"method": arguments.method})
+    out = arguments.out or default_out(config.name)
+    run_workflow(config, out, arguments.cores, arguments.product_only, arguments.snakemake, _say)
+
+
+def _demo(arguments: Arguments) -> None:
+    from lora.stages.demo import run_demo
+
+    run_demo(arguments.out, arguments.cores, arguments.years, _say)
+
+
+def _init(arguments: Arguments) -> None:
+    from lora.stages.demo import write_starting_config
+
+    path = write_starting_config(arguments.folder)
+    _say(f"Wrote {path}. Point it at your files, then run: lora check {path}")
+
+
+def _check(arguments: Arguments) -> None:
+    from lora.config.loading import load_config
+    from lora.stages.checking import check
+
+    found = check(load_config(arguments.config))
+    _say("\n".join([*found.readings, *(f"Note: {message}" for message in found.notes)]))
+    found.require_none()
+    _say("No problem found.")
+
+
+def _gauges(arguments: Arguments) -> None:
+    import csv
+
+    from lora.config.loading import validate
+    from lora.config.sources import GaugeSource, matching_files
+    from lora.files import csv_cell
+    from lora.readers.gauges.catalogue import read_source
+
+    paths = [path for pattern in arguments.files for path in matching_files(pattern)]
+    options = {k: v for k, v in vars(arguments).items() if k in GaugeSource.model_fields and v}
+    name = paths[0] if len(paths) == 1 else Path(f"{len(paths)} files")
+    source = validate(GaugeSource, options | {"series": name}, Path("options"))
+    found = read_source(source, arguments.min_days_fraction, paths=paths)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["id", "month", "discharge_m3s"])
+    for series in found:
+        rows = zip(series.times, series.values.tolist(), strict=True)
+        writer.writerows(
+            [csv_cell(series.station.id), month, csv_cell(flow)] for month, flow in rows
+        )
+
+
+def _positive(text: str) -> int:
+    if not text.isdigit() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
+    return int(text)
+
+
+def _fraction(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) <= 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to 1")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lora", description="Merge gridded runoff models into one product with uncertainty."
+    )
+    parser.add_argument("--version", action="version", version=f"lora {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(action: Callable[[Arguments], None], summary: str) -> argparse.ArgumentParser:
+        # No abbreviations: a flag added later would break the scripts that use them.
+        sub = commands.add_parser(
+            action.__name__[1:], help=summary, description=summary, allow_abbrev=False
+        )
+        sub.set_defaults(action=action)
+        return sub
+
+    def add_run_options(sub: argparse.ArgumentParser, default: str) -> None:
+        sub.add_argument("--out", type=Path, metavar="DIR", help=f"output folder ({default})")
+        sub.add_argument("--cores", type=_positive, metavar="N", help="cores to use (all)")
+
+    demo = command(_demo, "generate a synthetic world and run it")
+    add_run_options(demo, "outputs/demo")
+    demo.add_argument("--years", type=_positive, default=12, metavar="N", help="its length (12)")
+
+    init = command(_init, "write a commented config to start from")
+    init.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="DIR")
+
+    check = command(_check, "say what each input is read as, and list every problem")
+    check.add_argument("config", type=Path, metavar="CONFIG")
+
+    run = command(_run, "make the product, validate it and write the report")
+    run.epilog = "Arguments after `--` go to Snakemake, as in `-- --dry-run`."
+    run.add_argument("config", type=Path, metavar="CONFIG")
+    add_run_options(run, "outputs/<name>")
+    run.add_argument("--method", choices=METHODS, help="in place of the config's method")
+    run.add_argument("--product-only", action="store_true", help="skip validation and report")
+
+    gauges = command(_gauges, "print gauge files as CSV of monthly discharge")
+    gauges.add_argument("files", type=Path, nargs="+", metavar="FILE")
+    gauges.add_argument("--min-days-fraction", type=_fraction, default=0.8, help="of a month (0.8)")
+    for key in (
+        "stations",
+        "variable",
+        "units",
+        "first-month",
+        "encoding",
+        "decimal",
+        "date-order",
+        "sheet",
+    ):
+        gauges.add_argument(f"--{key}", help=f"as `{key.replace('-', '_')}` in a gauge source")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--") if "--" in words and words[0] == "run" else len(words)
+    arguments = _parser().parse_args(words[:split])
+    arguments.snakemake = words[split + 1 :]
+    logging.basicConfig(format="Note: %(message)s")
+    try:
+        arguments.action(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        print("\nInterrupted. The same command resumes.", file=sys.stderr)
+        return 1
+    except (InputError, RunError, OSError, MemoryError) as error:
+        print(
+            f"error: {describe_failure(error, getattr(arguments, 'out', None) or Path())}",
+            file=sys.stderr,
+        )
+        return 2 if isinstance(error, InputError) else 1
+    return 0

@@ -1,0 +1,176 @@
+"""From screened gauges to a fit for every region."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from lora.arrays import BoolArray, FloatArray, IntArray, TimeArray, ratio
+from lora.basins.aggregation import basin_means
+from lora.basins.catchments import Catchments
+from lora.basins.domain import Domain
+from lora.basins.flows import Flows
+from lora.basins.landscape import Landscape
+from lora.basins.regions import Regions, form_regions, smallest_holder
+from lora.basins.roles import Roles
+from lora.errors import note, some
+from lora.grid import FLOW_PER_RUNOFF_KM2, calendar_month, unit_vectors
+from lora.mosaic.ensemble import Ensemble
+from lora.mosaic.layout import Layout, Mosaic, lay_out
+from lora.parallel import Workers
+from lora.readers.gauges.catalogue import Gauges
+from lora.weighting.method import Method, Rules
+from lora.weighting.published import Published
+from lora.weighting.sample import Places, Sample
+from lora.weighting.weights import Fit
+
+METHODS: dict[str, type[Method]] = {"lora": Published}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Everything that a fit starts from. Its properties speak of the kept gauges only."""
+
+    domain: Domain
+    landscape: Landscape
+    ensemble: Ensemble
+    gauges: Gauges
+    basins: Catchments
+    flows: Flows
+    roles: Roles
+    rules: Rules
+
+    @property
+    def months(self) -> TimeArray:
+        return self.gauges.times
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return [self.gauges.stations[gauge].id for gauge in self.roles.kept]
+
+    @cached_property
+    def areas(self) -> sparse.csr_array:
+        return self.basins.areas[self.roles.kept]
+
+    @cached_property
+    def flow_per_runoff(self) -> FloatArray:
+        """(gauge, 1): what turns a basin's depth into m3 s-1."""
+        return self.basins.area_km2[self.roles.kept, None] * FLOW_PER_RUNOFF_KM2
+
+    @cached_property
+    def _spreads(self) -> FloatArray:
+        land = (
+            np.ones(self.domain.land.size, bool) if self.domain.network else self.ensemble.has_data
+        )
+        if not self.landscape.names:
+            note("No `attributes` given: donors were chosen by distance.")
+        return self.landscape.spreads(self.rules.transfer.max_aridity_index, land)
+
+    def places(self, areas: sparse.csr_array) -> Places:
+        scaled = (self.landscape.basin_attributes(areas) / self._spreads)[
+            :, ~np.isnan(self._spreads)
+        ]
+        centre = areas @ unit_vectors(*self.domain.land.centres)
+        centre = ratio(centre, np.linalg.norm(centre, axis=1, keepdims=True), 0)
+        return Places(scaled, centre, areas.sum(axis=1), basin_means(areas, self.ensemble.means))
+
+    @cached_property
+    def sample(self) -> Sample:
+        kept, per_runoff = self.roles.kept, self.flow_per_runoff
+        flows, holds = self.flows.of(kept), self.basins.holds[kept][:, kept]
+        per_member = per_runoff[..., None].astype(np.float32)
+        # From all stations, so that no gauge's record bears on how the others are grouped.
+        river = connected_components(self.basins.holds, directed=False)[1][kept]
+        return Sample(
+            observed=self.gauges.observed[kept] / per_runoff,
+            ragg=flows.ragg / per_member,
+            discharge=flows.discharge / per_member,
+            has_discharge=self.flows.has_discharge,
+            places=replace(self.places(self.areas), area_km2=self.basins.area_km2[kept]),
+            is_donor=self.roles.is_donor[kept],
+            holds=holds,
+            river=river,
+            calendar_month=calendar_month(self.months),
+        )
+
+    @cached_property
+    def regions(self) -> Regions:
+        kept = self.roles.kept
+        gauged = smallest_holder(
+            self.areas, self.basins.mapped_km2[kept], self.domain.land.area_km2
+        )
+        roles = [self.roles.status[gauge] for gauge in kept]
+        return form_regions(
+            self.domain,
+            self.landscape,
+            self.ensemble.has_data,
+            gauged,
+            self.ids,
+            roles,
+            self.rules.transfer,
+        )
+
+    def method(self, name: str) -> Method:
+        return METHODS[name](self.sample, self.rules)
+
+    def mosaic(self, method: Method, layout: Layout) -> Mosaic:
+        table = method.coefficients(layout.fits)
+        return Mosaic(
+            self.ensemble, table, layout.fit_of_slot, layout.cells, calendar_month(self.months)
+        )
+
+
+@dataclass(frozen=True)
+class Product:
+    regions: Regions
+    layout: Layout
+    main: list[Fit]  # of each region: a gauge's own fit, or a receptor's most used one
+    at_gauges: FloatArray  # (gauge, month) mean of the delivered field, kg m-2 s-1
+
+
+def fit_product(scene: Scene, method: Method, workers: Workers) -> Product:
+    sample, regions = scene.sample, scene.regions
+    places, count = scene.places(regions.areas), len(scene.ids)
+    everyone = np.ones(len(scene.flows.members), bool)
+    own = [method.for_gauge(gauge, everyone, sample.observed[gauge]) for gauge in range(count)]
+
+    def fitter(region: int, available: BoolArray) -> Fit:
+        if region >= count:
+            return method.at_place(places[region], available)
+        if available[own[region].members].all():
+            return own[region]
+        return method.for_gauge(region, available, sample.observed[region])
+
+    layout = lay_out(scene.ensemble, regions.of_cell, fitter)
+    at_gauges = scene.mosaic(method, layout).basin_runoff(scene.areas, workers)
+    # s² is the error of the delivered field, so β has to wait for the mosaic.
+    final = [
+        fit.calibrated(sample.ragg[gauge].astype(float), sample.observed[gauge], at_gauges[gauge])
+        for gauge, fit in enumerate(own)
+    ]
+    fits = [
+        final[region] if region < count and fit is own[region] else fit
+        for fit, region in zip(layout.fits, layout.region_of_fit, strict=True)
+    ]
+    by_use = np.argsort(layout.usage(scene.ensemble), kind="stable")
+    most_used = {layout.region_of_fit[number]: fits[number] for number in by_use}
+    main = final + [most_used[region] for region in range(count, len(regions.names))]
+    return Product(regions, replace(layout, fits=fits), main, at_gauges)
+
+
+def note_remarks(fits: list[Fit], region_of_fit: IntArray, names: list[str], context: str) -> None:
+    """One note for each kind of special case, naming where it arose."""
+    where: dict[str, dict[str, None]] = defaultdict(dict)
+    for fit, region in zip(fits, region_of_fit, strict=True):
+        lone = (
+            ()
+            if fit.has_spread
+            else ("the members have no spread, so uncertainty is in proportion to runoff",)
+        )
+        for remark in (*fit.remarks, *lone):
+            where[remark][names[region]] = None
+    for remark, regions in where.items():
+        note(f"{context} {len(regions)} region(s) {remark} ({some(regions, 3)}).")

@@ -1,0 +1,39 @@
+"""Regions as polygons."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import shapely
+from rasterio.features import shapes
+from rasterio.transform import from_origin
+
+from lora.arrays import IntArray
+from lora.files import atomic
+from lora.grid import Land
+from lora.version import FORMAT_VERSION
+
+
+def region_outlines(land: Land, region_of_cell: IntArray, count: int) -> np.ndarray:
+    """A multipolygon for each region, empty for one with no cell."""
+    grid, labels = land.grid, land.to_map(region_of_cell.astype(np.int32), -1)
+    transform = from_origin(grid.west, grid.north, grid.resolution, grid.resolution)
+    pieces = defaultdict(list)
+    for piece, region in shapes(labels, labels >= 0, transform=transform):
+        pieces[int(region)].append(piece["coordinates"])
+    polygons = [polygon for region in range(count) for polygon in pieces[region]]
+    rings = [ring for polygon in polygons for ring in polygon]
+    groups = (rings, polygons, [pieces[region] for region in range(count)])
+    offsets = tuple(np.cumsum([0, *map(len, group)]) for group in groups)
+    points = np.array([point for ring in rings for point in ring])
+    return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points, offsets)
+
+
+def write_regions(path: Path, outlines: np.ndarray, columns: Mapping[str, Any]) -> None:
+    frame = geopandas.GeoDataFrame(dict(columns), geometry=outlines, crs="EPSG:4326")
+    with atomic(path) as partial:
+        metadata = {"lora_format_version": str(FORMAT_VERSION)}
+        frame.to_file(partial, layer="regions", driver="GPKG", metadata=metadata)

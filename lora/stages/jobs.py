@@ -1,0 +1,139 @@
+"""What each job of the workflow is given, and therefore all that it can depend on.
+
+A job's settings file changes exactly when its arguments, the files that they name, or the
+software do. Snakemake reruns what is older than its settings.
+"""
+
+import hashlib
+import pickle
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lora import files
+from lora.config.model import Config
+from lora.config.sources import Source, matching_files
+from lora.errors import about
+from lora.fingerprint import fingerprint
+from lora.stages import paths
+
+
+@dataclass(frozen=True)
+class Input:
+    """A member's or rival's runoff or discharge."""
+
+    key: str  # in the config
+    name: str
+    quantity: str
+    source: Source
+    is_grid: bool
+
+    @property
+    def slug(self) -> str:
+        """Safe as a file name and a wildcard, also where file names ignore case."""
+        plain = re.sub(r"[^a-z0-9-]+", "_", self.name.lower())[:60]
+        unique = (
+            "" if plain == self.name else "_" + hashlib.sha256(self.name.encode()).hexdigest()[:8]
+        )
+        return f"{self.quantity}_{plain}{unique}"
+
+
+def _input(key: str, name: str, quantity: str, source: Source) -> Input:
+    from lora.readers.layers import is_grid
+
+    with about(key):
+        gridded = quantity == "runoff" or is_grid(matching_files(source.path)[0])
+    return Input(key, name, quantity, source, gridded)
+
+
+def sources_of(section: str, entries: dict[str, Any]) -> list[tuple[str, str, str, Source]]:
+    return [
+        (f"{section}.{name}.{quantity}", name, quantity, source)
+        for name, entry in entries.items()
+        for quantity in ("runoff", "discharge")
+        if isinstance(source := getattr(entry, quantity), Source)
+    ]
+
+
+def job_arguments(config: Config) -> dict[str, dict[str, Any]]:
+    """Keyword arguments of each job's function. A job is named `rule` or `rule.wildcard`."""
+    members = [_input(*entry) for entry in sources_of("members", config.members)]
+    rivals = [_input(*entry) for entry in sources_of("validation.rivals", config.validation.rivals)]
+    screening, least_days = config.screening, config.completeness.min_days_fraction
+    stores = {member.name: member.slug for member in members if member.quantity == "runoff"}
+    fitting = {
+        "stores": stores,
+        "weighting": config.weighting,
+        "transfer": config.transfer,
+        "min_months": screening.min_months,
+    }
+    aggregating = {"coverage": screening.min_coverage_fraction, "least_days": least_days}
+    jobs: dict[str, dict[str, Any]] = {
+        "build_domain": {"grid": config.grid, "network": config.network, "basins": config.basins},
+        "read_maps": {
+            "attributes": config.attributes,
+            "climate_zones": config.climate_zones,
+            "disturbed": {"irrigated": screening.irrigated, "urban": screening.urban},
+        },
+        "locate_gauges": {
+            "sources": config.gauges,
+            "period": config.period,
+            "least_days": least_days,
+            "allocation": config.allocation,
+            "basins": config.basins,
+        },
+        "aggregate_members": {"members": members, "checks": config.checks, **aggregating},
+        "screen_gauges": {
+            "screening": screening,
+            "large_basin_km2": config.weighting.large_basin_km2,
+            "transfer": config.transfer,
+        },
+        "fit_regions": {"method": config.method, **fitting},
+        "write_runoff": {
+            "name": config.name,
+            "method": config.method,
+            "period": config.period,
+            "stores": stores,
+        },
+        "write_regions": {},
+    }
+    for entry in members + rivals:
+        if entry.is_grid:
+            jobs[f"decode_source.{entry.slug}"] = {
+                "entry": entry,
+                "period": config.period,
+                "remapping": config.grid.remapping,
+                "least_days": least_days,
+            }
+    return jobs
+
+
+def read_settings(job: str) -> dict[str, Any]:
+    return pickle.loads(paths.settings(job).read_bytes().partition(b"\n")[2])
+
+
+def _refresh(path: Path, arguments: dict[str, Any]) -> None:
+    digest = fingerprint(arguments).encode()
+    if not path.exists() or path.read_bytes().partition(b"\n")[0] != digest:
+        with files.atomic(path) as partial:
+            partial.write_bytes(digest + b"\n" + pickle.dumps(arguments))
+
+
+def prepare(config: Config, work: Path) -> dict[str, Any]:
+    """Bring the settings files up to date, and return what the rules need to know."""
+    jobs = job_arguments(config)
+    for job, arguments in jobs.items():
+        _refresh(work / paths.settings(job), arguments)
+    entries = [arguments["entry"] for arguments in jobs.values() if "entry" in arguments]
+    grid = config.grid.target
+    plan = {
+        "jobs": list(jobs),
+        "member_sources": [entry.slug for entry in entries if entry.key.startswith("members.")],
+        "rival_sources": [entry.slug for entry in entries if not entry.key.startswith("members.")],
+        "scheduler": config.cluster.scheduler if config.cluster else "",
+        "grid_cells": grid.size,
+        "member_count": len(config.members),
+    }
+    files.write_json(work / paths.PLAN, plan)
+    return plan

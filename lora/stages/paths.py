@@ -1,0 +1,39 @@
+"""Where each stage's files are. Stages and rules run in the output folder's `work`."""
+
+from pathlib import Path
+
+PLAN = Path("plan.json")
+DOMAIN = Path("domain.pkl")
+LANDSCAPE = Path("landscape.pkl")
+LOCATED = Path("gauges.pkl")
+FLOWS = Path("flows.pkl")
+ROLES = Path("roles.pkl")
+PRODUCT = Path("product.pkl")
+MOSAIC = Path("mosaic.pkl")
+REGION_TABLE = Path("regions.pkl")
+TOTALS = Path("totals.json")
+JOBS_LOCK = Path("jobs.lock")
+
+OUT = Path("..")
+RUNOFF = OUT / "runoff.nc"
+GAUGES = OUT / "gauges.csv"
+WEIGHTS = OUT / "weights.csv"
+PARTIAL_WEIGHTS = OUT / "weights_partial.csv"
+REGIONS = OUT / "regions.gpkg"
+OUTPUTS = (RUNOFF, GAUGES, WEIGHTS, PARTIAL_WEIGHTS, REGIONS)
+
+
+def settings(job: str) -> Path:
+    return Path("settings") / job
+
+
+def log(job: str) -> Path:
+    return Path("logs") / f"{job}.log"
+
+
+def store(source: str) -> Path:
+    return Path("sources") / f"{source}.pkl"
+
+
+def store_values(source: str) -> Path:
+    return store(source).with_suffix(".f32")

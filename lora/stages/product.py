@@ -1,0 +1,175 @@
+"""Stages from decoded members to fitted regions."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lora import files
+from lora.arrays import FloatArray
+from lora.basins.aggregation import aggregated_flow, values_at
+from lora.basins.catchments import Catchments
+from lora.basins.flows import Flows, table_flows
+from lora.basins.plausibility import magnitude_problem, scale_problems, sign_problem
+from lora.basins.roles import assign_roles
+from lora.basins.screening import screen
+from lora.config.model import Checks, Screening, Transfer, Weighting
+from lora.errors import InputError, about, note
+from lora.mosaic.ensemble import Ensemble, open_ensemble
+from lora.mosaic.fitting import Product, Scene, fit_product, note_remarks
+from lora.mosaic.tables import donor_names, write_gauges, write_partial_weights, write_weights
+from lora.parallel import Workers
+from lora.readers.climate import GROUP_NAMES
+from lora.readers.gauges.catalogue import Gauges
+from lora.readers.store import Store, open_store
+from lora.stages import paths
+from lora.stages.jobs import Input
+from lora.weighting.method import Rules
+
+
+def _grid_flows(basins: Catchments, coverage: float, source: tuple[str, Store]) -> FloatArray:
+    quantity, store = source
+    if quantity == "runoff":
+        return aggregated_flow(store.months(), basins, coverage).astype(np.float32)
+    return values_at(store.months(), basins.cell)
+
+
+def flows_at_gauges(
+    entries: list[Input],
+    gauges: Gauges,
+    basins: Catchments,
+    coverage: float,
+    least_days: float,
+    workers: Workers,
+) -> dict[tuple[str, str], FloatArray]:
+    """(gauge, month) flows by name and quantity."""
+    grids = [entry for entry in entries if entry.is_grid]
+    stores = [(entry.quantity, open_store(paths.store(entry.slug))) for entry in grids]
+    found = dict(
+        zip(
+            (e.key for e in grids),
+            workers.map(partial(_grid_flows, basins, coverage), stores),
+            strict=True,
+        )
+    )
+    for entry in entries:
+        if not entry.is_grid:
+            with about(entry.key):
+                found[entry.key] = table_flows(
+                    entry.source, gauges.column("id").tolist(), gauges.times, least_days
+                )
+    return {(entry.name, entry.quantity): found[entry.key] for entry in entries}
+
+
+def _require_plausible(
+    members: list[Input], gauges: Gauges, basins: Catchments, checks: Checks
+) -> None:
+    """The checks that were made on a sample, now on all months."""
+    means = np.stack([open_store(paths.store(member.slug)).mean for member in members], axis=1)
+    problems = [
+        f"{member.key}: {problem}"
+        for member, mean in zip(members, means.T, strict=True)
+        for test in (sign_problem, magnitude_problem)
+        if (problem := test(mean, str(member.source.path)))
+    ]
+    cell_km2 = files.load(paths.DOMAIN).land.area_km2
+    far = scale_problems(means, cell_km2, basins, gauges.observed, checks.max_runoff_ratio)
+    problems = problems or [f"{members[k].key} ({members[k].source.path}): {why}" for k, why in far]
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def aggregate_members(
+    members: list[Input], checks: Checks, coverage: float, least_days: float, workers: Workers
+) -> None:
+    gauges, basins = files.load(paths.LOCATED)
+    runoff = [member for member in members if member.quantity == "runoff"]
+    _require_plausible(runoff, gauges, basins, checks)
+    found = flows_at_gauges(members, gauges, basins, coverage, least_days, workers)
+    names, blank = [member.name for member in runoff], np.full(gauges.observed.shape, np.nan)
+    ragg, discharge = (
+        np.stack([found.get((name, quantity), blank) for name in names], 2, dtype=np.float32)
+        for quantity in ("runoff", "discharge")
+    )
+    files.save(paths.FLOWS, Flows(names, ragg, discharge))
+
+
+def screen_gauges(screening: Screening, large_basin_km2: float, transfer: Transfer) -> None:
+    gauges, basins = files.load(paths.LOCATED)
+    flows, landscape = files.load(paths.FLOWS), files.load(paths.LANDSCAPE)
+    dropped = screen(gauges, basins, flows.ensemble_mean, landscape.disturbed, screening)
+    roles = assign_roles(dropped, gauges, basins, flows, landscape, large_basin_km2, transfer)
+    large = roles.kept[basins.area_km2[roles.kept] >= large_basin_km2]
+    flows.of(large).note_doubtful_discharge(gauges.column("id")[large].tolist())
+    if len(large) and flows.has_discharge.sum() < 2:
+        note(
+            "Fewer than two members have discharge, so all take part at large basins through runoff."
+        )
+    write_gauges(paths.GAUGES, gauges, basins, roles)
+    files.save(paths.ROLES, roles)
+
+
+def load_scene(
+    stores: dict[str, str], weighting: Weighting, transfer: Transfer, min_months: int
+) -> Scene:
+    roles = files.load(paths.ROLES)
+    if not len(roles.kept):
+        kinds = Counter(reason.partition(":")[0] for reason in roles.reason)
+        raise InputError(
+            "no usable gauge: every station was dropped "
+            f"({', '.join(f'{count} {kind}' for kind, count in kinds.most_common())}). "
+            f"{paths.GAUGES.resolve()} gives each reason. Add gauges, or relax `screening`."
+        )
+    gauges, basins = files.load(paths.LOCATED)
+    return Scene(
+        domain=files.load(paths.DOMAIN),
+        landscape=files.load(paths.LANDSCAPE),
+        ensemble=open_ensemble(map(paths.store, stores.values())),
+        gauges=gauges,
+        basins=basins,
+        flows=files.load(paths.FLOWS),
+        roles=roles,
+        rules=Rules(weighting, transfer, min_months),
+    )
+
+
+def _region_table(scene: Scene, product: Product) -> dict[str, object]:
+    regions, landscape = product.regions, scene.landscape
+    table: dict[str, object] = {
+        "region": regions.names,
+        "region_index": np.arange(len(regions.names)),
+        "role": regions.roles,
+        "donors": [donor_names(product, fit) for fit in product.main],
+        "area_km2": regions.areas.sum(axis=1),
+        "climate_group": np.array(GROUP_NAMES)[
+            landscape.group_shares(regions.areas).argmax(axis=1)
+        ],
+    }
+    for name, values in zip(
+        landscape.names, landscape.basin_attributes(regions.areas).T, strict=True
+    ):
+        taken = name.lower() in {*map(str.lower, table), "fid", "geom", "geometry"}
+        table[f"{name}_attribute" if taken else name] = values
+    return table
+
+
+def fit_regions(
+    method: str,
+    stores: dict[str, str],
+    weighting: Weighting,
+    transfer: Transfer,
+    min_months: int,
+    workers: Workers,
+) -> None:
+    scene = load_scene(stores, weighting, transfer, min_months)
+    fitted = scene.method(method)
+    product = fit_product(scene, fitted, workers)
+    note_remarks(product.layout.fits, product.layout.region_of_fit, product.regions.names, "In")
+    write_weights(paths.WEIGHTS, product, list(stores))
+    write_partial_weights(paths.PARTIAL_WEIGHTS, product, list(stores))
+    files.save(paths.PRODUCT, product)
+    # Without the stores, whose absolute paths would not survive a move of the folder.
+    mosaic = replace(scene.mosaic(fitted, product.layout), ensemble=Ensemble([]))
+    files.save(paths.MOSAIC, (mosaic, product.regions.of_cell))
+    files.save(paths.REGION_TABLE, (product.regions.of_cell, _region_table(scene, product)))

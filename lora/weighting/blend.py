@@ -1,0 +1,62 @@
+"""Fits laid out cell by cell, to be applied to one month of all members at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lora.arrays import FloatArray, IntArray
+from lora.weighting.weights import Fit, transformed_weights
+
+
+def by_cell(table: Sequence[FloatArray] | Sequence[float], fit_of_cell: IntArray) -> FloatArray:
+    """Each cell's row of the table, with cells on the last axis. A cell with no fit gets NaN."""
+    rows = np.array(table, np.float32)
+    rows = np.concatenate([rows, np.full((1, *rows.shape[1:]), np.nan, np.float32)])
+    return np.ascontiguousarray(rows.T).take(fit_of_cell, axis=-1)
+
+
+class Coefficients:
+    """The published method's fits as tables."""
+
+    fields: tuple[str, ...] = ("mrro", "mrro_sd")
+
+    def __init__(self, fits: Sequence[Fit]) -> None:
+        self.scale = [(1 - fit.bias_ratios) * fit.members for fit in fits]
+        self.weights = [fit.weights for fit in fits]
+        self.positive = [np.zeros(len(fit.members)) for fit in fits]
+        self.spread_factor, self.mean_factor = [], []
+        for fit, positive in zip(fits, self.positive, strict=True):
+            alpha, positive[fit.members] = transformed_weights(fit.weights[fit.members])
+            self.spread_factor.append(fit.beta * alpha * fit.has_spread)
+            self.mean_factor.append(fit.beta * (not fit.has_spread))
+
+    def blend(self, fit_of_cell: IntArray) -> "Blend":
+        return Blend(self, fit_of_cell)
+
+
+class Blend:
+    """Takes (member, cell) runoff with zeros in the gaps; no fit uses a member where it has one."""
+
+    def __init__(self, table: Coefficients, fit_of_cell: IntArray) -> None:
+        self._scale, self._positive, self._spread_factor, self._mean_factor, weights = (
+            by_cell(rows, fit_of_cell)
+            for rows in (
+                table.scale,
+                table.positive,
+                table.spread_factor,
+                table.mean_factor,
+                table.weights,
+            )
+        )
+        self._combined = weights * self._scale
+
+    def runoff(self, values: FloatArray, calendar_month: int) -> FloatArray:
+        return np.maximum(np.einsum("kc,kc->c", self._combined, values), 0)
+
+    def fields(self, values: FloatArray, calendar_month: int) -> tuple[FloatArray, ...]:
+        mean = np.einsum("kc,kc->c", self._combined, values)
+        # y − μ = α (z − Σ w̃ z), so v needs neither y nor the plain mean.
+        apart = values * self._scale
+        apart -= np.einsum("kc,kc->c", self._positive, apart)
+        spread = np.sqrt(np.einsum("kc,kc,kc->c", self._positive, apart, apart))
+        return np.maximum(mean, 0), self._spread_factor * spread + self._mean_factor * np.abs(mean)

@@ -1,0 +1,170 @@
+"""Bias ratios, optimal weights and the dependence transformation (Hobeichi et al. 2019, 2.3)."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lora.arrays import BoolArray, FloatArray
+from lora.errors import InputError
+
+# Differences between members below this share of their error variance are rounding.
+_SINGULAR = 1e-10
+_NO_SPREAD = 1e-10
+
+
+def optimal_weights(errors: FloatArray) -> tuple[FloatArray, bool]:
+    """Weights that sum to one and minimise the combined error variance, and whether A is singular.
+
+    `errors` is (month, member), bias already removed. w = A⁻¹1 / 1ᵀA⁻¹1, found as the shortest
+    step from equal weights, so that it exists for a singular A too: twins share their weight.
+    """
+    count = errors.shape[1]
+    covariance, equal = errors.T @ errors, np.full(count, 1 / count)
+    centring = np.eye(count) - 1 / count
+    variances, directions = np.linalg.eigh(centring @ covariance @ centring)
+    real = variances > _SINGULAR * np.trace(covariance)
+    directions = centring @ directions[:, real]
+    step = directions @ (directions.T @ covariance @ equal / variances[real])
+    return equal - step, bool(real.sum() < count - 1)
+
+
+def transformed_weights(weights: FloatArray) -> tuple[float, FloatArray]:
+    """α and the non-negative w̃ = (w + (α − 1)/K) / α."""
+    alpha = 1 - len(weights) * min(float(weights.min()), 0.0)
+    return alpha, np.maximum(weights + (alpha - 1) / len(weights), 0) / alpha
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The coefficients of one region. Arrays have an entry per member, zero where it is unused.
+
+    Standard deviation is β √v. Where the members have no spread, μ² stands in for v.
+    """
+
+    members: BoolArray
+    weights: FloatArray
+    bias_ratios: FloatArray
+    beta: float = 1.0
+    has_spread: bool = True
+    error_variance: float = np.nan  # s², in the units that were fitted
+    donors: tuple[int, ...] = ()
+    remarks: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def alpha(self) -> float:
+        return transformed_weights(self.weights[self.members])[0]
+
+    def mean_and_spread(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """μ before clipping, and v, for values whose last axis is the member."""
+        weights = self.weights[self.members]
+        corrected = values[..., self.members] * (1 - self.bias_ratios[self.members])
+        alpha, positive = transformed_weights(weights)
+        mean, plain = corrected @ weights, corrected.mean(axis=-1, keepdims=True)
+        stretched = plain + alpha * (corrected - plain)
+        return mean, (stretched - mean[..., None]) ** 2 @ positive if self.has_spread else mean**2
+
+    def calibrated(
+        self, values: FloatArray, observed: FloatArray, delivered: FloatArray | None = None
+    ) -> "Fit":
+        """This fit with the β that makes the mean variance equal s², over complete months."""
+        mean, spread = replace(self, has_spread=True).mean_and_spread(values)
+        errors = (np.maximum(mean, 0) if delivered is None else delivered) - observed
+        shared = ~np.isnan(errors + mean)
+        if (count := int(shared.sum())) < 2:
+            return self
+        variance = float(errors[shared] @ errors[shared]) / (count - 1)
+        square, scale = (
+            float(mean[shared] @ mean[shared]) / count,
+            float(spread[shared].sum()) / count,
+        )
+        has_spread = scale > _NO_SPREAD * square
+        scale = scale if has_spread else square
+        beta = (variance / scale) ** 0.5 if scale > 0 else 0.0
+        return replace(self, beta=beta, has_spread=has_spread, error_variance=variance)
+
+
+def plain_mean(members: BoolArray, remark: str) -> Fit:
+    """Equal weights, no correction, and the members' own spread as uncertainty."""
+    weights, several = members / members.sum(), bool(members.sum() > 1)
+    return Fit(members, weights, np.zeros(len(members)), 1.0, several, remarks=(remark,))
+
+
+def sharing_enough(present: BoolArray, least_months: int) -> BoolArray:
+    """Set aside the members with the most gaps until the rest share enough observed months."""
+    counts = present.sum(axis=0)
+    members = counts > 0
+    needed = min(least_months, max(int(counts.max()) // 2, 2))
+    while members.sum() > 1 and present[:, members].all(axis=1).sum() < needed:
+        members[np.flatnonzero(members)[np.argmin(counts[members])]] = False
+    return members
+
+
+def solve(
+    flows: FloatArray, observed: FloatArray, months_per_member: float, least_months: int
+) -> Fit | None:
+    """Bias ratios and weights from (month, member) flows. None if no member meets the record."""
+    present = ~np.isnan(flows + observed[:, None])
+    members, remarks = sharing_enough(present, least_months), []
+    if not members.any():
+        return None
+    if (present.any(axis=0) & ~members).any():
+        remarks.append("a member that shares too few months with the record was left out")
+    while True:
+        months = present[:, members].all(axis=1)
+        x, q = flows[months][:, members], observed[months]
+        mean, positions = x.mean(axis=0), np.flatnonzero(members)
+        if (dry := mean <= 0).all():
+            return plain_mean(
+                members, "every member has zero mean flow, so their plain mean is used"
+            )
+        if dry.any():
+            remarks.append("a member with zero or negative mean flow was left out")
+            members[positions[dry]] = False
+            continue
+        ratios = 1 - q.mean() / mean
+        if len(mean) == 1 or len(q) / len(mean) >= months_per_member:
+            break
+        members[positions[np.argmax(np.abs(ratios))]] = False
+    weights, bias_ratios = np.zeros((2, len(members)))
+    bias_ratios[members] = ratios
+    weights[members], singular = optimal_weights(x - mean - (q - q.mean())[:, None])
+    if singular:
+        remarks.append("the error covariance is singular, so alike members share their weight")
+    if (np.ptp(x, axis=0) <= 1e-6 * mean).any():
+        remarks.append("a member is constant, so its weight only damps the others")
+    return Fit(members, weights, bias_ratios, remarks=tuple(remarks))
+
+
+def fit_weights(
+    simulated: ArrayLike, observed: ArrayLike, *, min_months_per_member: float = 10
+) -> Fit:
+    """Fit the published method to (month, member) flows and (month,) observations; NaN is a gap.
+
+    The result has `weights`, `bias_ratios`, `members` (those used), `alpha`, `beta` and `remarks`.
+    """
+    flows, record = np.asarray(simulated, float), np.asarray(observed, float)
+    if flows.ndim != 2 or record.shape != flows.shape[:1]:
+        raise InputError(
+            f"simulated has shape {flows.shape} and observed {record.shape}. "
+            "Give (month, member) and (month,)."
+        )
+    fit = solve(flows, record, min_months_per_member, least_months=60)
+    if fit is None or (~np.isnan(flows[:, fit.members].sum(axis=1) + record)).sum() < 2:
+        raise InputError("no member shares two months with the observations. Check the gaps.")
+    return fit.calibrated(flows, record)
+
+
+def apply_weights(fit: Fit, values: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    """The merged value and its standard deviation, for an array whose last axis is the member.
+
+    Both are NaN wherever a member that the fit uses is.
+    """
+    array = np.asarray(values, float)
+    if array.shape[-1:] != fit.members.shape:
+        raise InputError(
+            f"values have shape {array.shape}, but the fit has {len(fit.members)} members. "
+            "Put the members on the last axis."
+        )
+    mean, spread = fit.mean_and_spread(array)
+    return np.maximum(mean, 0), fit.beta * np.sqrt(spread)
