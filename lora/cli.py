@@ -12,7 +12,7 @@ from lora.errors import InputError, RunError, describe_failure
 from lora.version import __version__
 
 Arguments = argparse.Namespace
-METHODS = ("lora",)
+METHODS = ("lora", "lora-plus")
 
 
 def _say(line: str) -> None:

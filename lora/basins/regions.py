@@ -1,5 +1,6 @@
 """Dividing the land into regions that each get one fit."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,17 @@ class Regions:
     roles: list[str]
     of_cell: IntArray  # −1 where a cell is in no region
     areas: sparse.csr_array  # (region, cell), km²
+
+    def touching(self, areas: sparse.csr_array) -> "Regions":
+        """The gauged regions, and only those receptors that overlap these (basin, cell) areas."""
+        keep = np.array(self.roles) != "receptor"
+        touched = self.of_cell[areas.indices]
+        keep[touched[touched >= 0]] = True
+        numbers = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
+        names, roles = (
+            list(itertools.compress(column, keep)) for column in (self.names, self.roles)
+        )
+        return Regions(names, roles, numbers[self.of_cell], self.areas[np.flatnonzero(keep)])
 
 
 def smallest_holder(

@@ -12,6 +12,8 @@ from lora.config.model import Transfer
 from lora.readers.gauges.catalogue import Gauges
 from lora.skill import Pair
 
+HETEROGENEOUS = "heterogeneous: large, and spans several climate groups"
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -56,7 +58,7 @@ def assign_roles(
         if override.role:
             return override.role, f"set by override: {override.reason or 'no reason given'}"
         if mixed[gauge]:
-            return "non-donor", "heterogeneous: large, and spans several climate groups"
+            return "non-donor", HETEROGENEOUS
         is_large = basins.area_km2[gauge] >= large_basin_km2
         flow = participating_flow(flows.ragg[gauge], flows.discharge[gauge], is_large)
         best = np.nan_to_num(Pair.of(flow.T, gauges.observed[gauge]).correlation, nan=-1).max()

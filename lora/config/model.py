@@ -27,7 +27,7 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 GaugeSources = Annotated[
     list[GaugeSource], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 ]
-MethodName = Literal["lora"]
+MethodName = Literal["lora", "lora-plus"]
 
 
 class Period(Section):

@@ -1,12 +1,12 @@
 """From screened gauges to a fit for every region."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from lora.arrays import BoolArray, FloatArray, IntArray, TimeArray, ratio
 from lora.basins.aggregation import basin_means
@@ -15,19 +15,17 @@ from lora.basins.domain import Domain
 from lora.basins.flows import Flows
 from lora.basins.landscape import Landscape
 from lora.basins.regions import Regions, form_regions, smallest_holder
-from lora.basins.roles import Roles
+from lora.basins.roles import HETEROGENEOUS, Roles
 from lora.errors import note, some
 from lora.grid import FLOW_PER_RUNOFF_KM2, calendar_month, unit_vectors
 from lora.mosaic.ensemble import Ensemble
 from lora.mosaic.layout import Layout, Mosaic, lay_out
 from lora.parallel import Workers
 from lora.readers.gauges.catalogue import Gauges
-from lora.weighting.method import Method, Rules
+from lora.weighting.method import Draft, Method, Rules
 from lora.weighting.published import Published
 from lora.weighting.sample import Places, Sample
 from lora.weighting.weights import Fit
-
-METHODS: dict[str, type[Method]] = {"lora": Published}
 
 
 @dataclass(frozen=True)
@@ -82,8 +80,6 @@ class Scene:
         kept, per_runoff = self.roles.kept, self.flow_per_runoff
         flows, holds = self.flows.of(kept), self.basins.holds[kept][:, kept]
         per_member = per_runoff[..., None].astype(np.float32)
-        # From all stations, so that no gauge's record bears on how the others are grouped.
-        river = connected_components(self.basins.holds, directed=False)[1][kept]
         return Sample(
             observed=self.gauges.observed[kept] / per_runoff,
             ragg=flows.ragg / per_member,
@@ -91,8 +87,8 @@ class Scene:
             has_discharge=self.flows.has_discharge,
             places=replace(self.places(self.areas), area_km2=self.basins.area_km2[kept]),
             is_donor=self.roles.is_donor[kept],
+            is_mixed=np.array(self.roles.reason)[kept] == HETEROGENEOUS,
             holds=holds,
-            river=river,
             calendar_month=calendar_month(self.months),
         )
 
@@ -114,7 +110,11 @@ class Scene:
         )
 
     def method(self, name: str) -> Method:
-        return METHODS[name](self.sample, self.rules)
+        if name == "lora":
+            return Published(self.sample, self.rules)
+        from lora.weighting.plus.method import Plus
+
+        return Plus(self.sample, self.rules)
 
     def mosaic(self, method: Method, layout: Layout) -> Mosaic:
         table = method.coefficients(layout.fits)
@@ -128,37 +128,47 @@ class Product:
     regions: Regions
     layout: Layout
     main: list[Fit]  # of each region: a gauge's own fit, or a receptor's most used one
-    at_gauges: FloatArray  # (gauge, month) mean of the delivered field, kg m-2 s-1
 
 
-def fit_product(scene: Scene, method: Method, workers: Workers) -> Product:
-    sample, regions = scene.sample, scene.regions
-    places, count = scene.places(regions.areas), len(scene.ids)
-    everyone = np.ones(len(scene.flows.members), bool)
-    own = [method.for_gauge(gauge, everyone, sample.observed[gauge]) for gauge in range(count)]
+def gauge_fitter(
+    method: Method, gauge: int, observed: FloatArray, own: Fit
+) -> Callable[[BoolArray], Fit]:
+    """The gauge's own fit wherever its members have data, and a new one where some do not."""
+
+    def fit_for(available: BoolArray) -> Fit:
+        return own if available[own.members].all() else method.for_gauge(gauge, available, observed)
+
+    return fit_for
+
+
+def fit_product(scene: Scene, regions: Regions, method: Method, workers: Workers) -> Product:
+    observed, count = scene.sample.observed, len(scene.ids)
+    places, everyone = scene.places(regions.areas), np.ones(len(scene.flows.members), bool)
+    own = [method.for_gauge(gauge, everyone, observed[gauge]) for gauge in range(count)]
 
     def fitter(region: int, available: BoolArray) -> Fit:
         if region >= count:
             return method.at_place(places[region], available)
-        if available[own[region].members].all():
-            return own[region]
-        return method.for_gauge(region, available, sample.observed[region])
+        return gauge_fitter(method, region, observed[region], own[region])(available)
 
     layout = lay_out(scene.ensemble, regions.of_cell, fitter)
-    at_gauges = scene.mosaic(method, layout).basin_runoff(scene.areas, workers)
-    # s² is the error of the delivered field, so β has to wait for the mosaic.
-    final = [
-        fit.calibrated(sample.ragg[gauge].astype(float), sample.observed[gauge], at_gauges[gauge])
-        for gauge, fit in enumerate(own)
-    ]
-    fits = [
-        final[region] if region < count and fit is own[region] else fit
-        for fit, region in zip(layout.fits, layout.region_of_fit, strict=True)
-    ]
     by_use = np.argsort(layout.usage(scene.ensemble), kind="stable")
-    most_used = {layout.region_of_fit[number]: fits[number] for number in by_use}
-    main = final + [most_used[region] for region in range(count, len(regions.names))]
-    return Product(regions, replace(layout, fits=fits), main, at_gauges)
+    most_used = {layout.region_of_fit[number]: layout.fits[number] for number in by_use}
+    main = own + [most_used[region] for region in range(count, len(regions.names))]
+    mosaic, with_data = (
+        scene.mosaic(method, layout),
+        sparse.diags_array(scene.ensemble.has_data * 1.0),
+    )
+    means = partial(mosaic.basin_runoff, workers=workers)
+    finished = method.finish(
+        Draft(main, regions.of_cell, regions.areas @ with_data, scene.areas @ with_data, means)
+    )
+    final = [finished(region, fit) for region, fit in enumerate(main)]
+    fits = [
+        final[region] if fit is main[region] else finished(region, fit)
+        for fit, region in zip(layout.fits, layout.region_of_fit.tolist(), strict=True)
+    ]
+    return Product(regions, replace(layout, fits=fits), final)
 
 
 def note_remarks(fits: list[Fit], region_of_fit: IntArray, names: list[str], context: str) -> None:

@@ -1,9 +1,9 @@
 """Which fit applies to which cell in which month, and the fields that result."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,7 @@ from lora.arrays import BoolArray, FloatArray, IntArray
 from lora.basins.aggregation import Aggregator
 from lora.mosaic.ensemble import Ensemble
 from lora.parallel import Workers, blocks
+from lora.weighting.method import Blend, Coefficients
 from lora.weighting.weights import Fit
 
 BLOCK_VALUES = 1_600_000
@@ -66,7 +67,7 @@ class Mosaic:
     """All that a worker needs to compute any month."""
 
     ensemble: Ensemble
-    coefficients: Any
+    coefficients: Coefficients
     fit_of_slot: IntArray
     cells: IntArray | None
     calendar_month: IntArray
@@ -75,15 +76,17 @@ class Mosaic:
         size = int(np.clip(BLOCK_VALUES // self.fit_of_slot.shape[1], 6, 24))
         return blocks(len(self.calendar_month), size)
 
-    def _months(self, months: range) -> Iterator[tuple[Any, FloatArray, int]]:
-        epoch, blend = -1, None
-        for month in months:
-            if epoch != self.ensemble.epoch_of_month[month]:
-                epoch = self.ensemble.epoch_of_month[month]
-                blend = self.coefficients.blend(self.fit_of_slot[epoch])
-            values = self.ensemble.read(month)
-            slots = values if self.cells is None else values.take(self.cells, axis=1)
-            yield blend, slots, self.calendar_month[month]
+    def _months(self, months: range) -> Iterator[tuple[Blend, FloatArray, int]]:
+        ensemble, cells = self.ensemble, self.cells
+        means = ensemble.means if cells is None else ensemble.means[cells]
+        for epoch, run in itertools.groupby(
+            months, key=lambda month: ensemble.epoch_of_month[month]
+        ):
+            blend = self.coefficients.blend(self.fit_of_slot[epoch], means)
+            for month in run:
+                values = ensemble.read(month)
+                slots = values if cells is None else values.take(cells, axis=1)
+                yield blend, slots, self.calendar_month[month]
 
     def fields(self, months: range) -> Iterator[tuple[FloatArray, ...]]:
         return (blend.fields(values, month) for blend, values, month in self._months(months))

@@ -25,6 +25,22 @@ VARIABLES: dict[str, dict[str, Any]] = {
         **_RUNOFF,
         **_QUALITY,
     },
+    **{
+        f"mrro_{side}90": {
+            "standard_name": "runoff_flux",
+            "long_name": f"{side} bound of the 90 % interval of total runoff",
+            **_RUNOFF,
+            **_QUALITY,
+        }
+        for side in ("lower", "upper")
+    },
+    "dis": {
+        "standard_name": "water_volume_transport_in_river_channel",
+        "long_name": "river discharge out of the cell",
+        "units": "m3 s-1",
+        "cell_methods": "time: mean",
+        **_MODELLED,
+    },
 }
 
 

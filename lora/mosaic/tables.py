@@ -59,7 +59,7 @@ def _fit_rows(
         "beta": fit.beta,
         "donors": donor_names(product, fit),
         "region_index": region,
-    }
+    } | fit.extra_columns()
     columns = zip(
         members, fit.members.tolist(), fit.weights.tolist(), fit.bias_ratios.tolist(), strict=True
     )
@@ -74,7 +74,7 @@ def write_weights(path: Path, product: Product, members: list[str]) -> None:
         for region, fit in enumerate(product.main)
         for row in _fit_rows(product, region, fit, members)
     )
-    write_csv(path, WEIGHT_COLUMNS, rows)
+    write_csv(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns()), rows)
 
 
 def write_partial_weights(path: Path, product: Product, members: list[str]) -> None:
@@ -88,4 +88,4 @@ def write_partial_weights(path: Path, product: Product, members: list[str]) -> N
         if fit is not product.main[region]
         for row in _fit_rows(product, region, fit, members)
     )
-    write_csv(path, (*WEIGHT_COLUMNS, "available"), rows)
+    write_csv(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns(), "available"), rows)

@@ -164,7 +164,7 @@ def fit_regions(
 ) -> None:
     scene = load_scene(stores, weighting, transfer, min_months)
     fitted = scene.method(method)
-    product = fit_product(scene, fitted, workers)
+    product = fit_product(scene, scene.regions, fitted, workers)
     note_remarks(product.layout.fits, product.layout.region_of_fit, product.regions.names, "In")
     write_weights(paths.WEIGHTS, product, list(stores))
     write_partial_weights(paths.PARTIAL_WEIGHTS, product, list(stores))

@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lora.arrays import FloatArray, IntArray
 from lora.weighting.weights import Fit, transformed_weights
 
 
-def by_cell(table: Sequence[FloatArray] | Sequence[float], fit_of_cell: IntArray) -> FloatArray:
+def by_cell(table: ArrayLike, fit_of_cell: IntArray) -> FloatArray:
     """Each cell's row of the table, with cells on the last axis. A cell with no fit gets NaN."""
     rows = np.array(table, np.float32)
     rows = np.concatenate([rows, np.full((1, *rows.shape[1:]), np.nan, np.float32)])
     return np.ascontiguousarray(rows.T).take(fit_of_cell, axis=-1)
 
 
-class Coefficients:
+class WeightTable:
     """The published method's fits as tables."""
 
     fields: tuple[str, ...] = ("mrro", "mrro_sd")
@@ -30,14 +31,12 @@ class Coefficients:
             self.spread_factor.append(fit.beta * alpha * fit.has_spread)
             self.mean_factor.append(fit.beta * (not fit.has_spread))
 
-    def blend(self, fit_of_cell: IntArray) -> "Blend":
-        return Blend(self, fit_of_cell)
+    def blend(self, fit_of_cell: IntArray, member_means: FloatArray) -> "WeightedBlend":
+        return WeightedBlend(self, fit_of_cell)
 
 
-class Blend:
-    """Takes (member, cell) runoff with zeros in the gaps; no fit uses a member where it has one."""
-
-    def __init__(self, table: Coefficients, fit_of_cell: IntArray) -> None:
+class WeightedBlend:
+    def __init__(self, table: WeightTable, fit_of_cell: IntArray) -> None:
         self._scale, self._positive, self._spread_factor, self._mean_factor, weights = (
             by_cell(rows, fit_of_cell)
             for rows in (

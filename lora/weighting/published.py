@@ -1,16 +1,17 @@
 """The published method: a fit at each gauge, and one pooled over three donors elsewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray
+from lora.arrays import BoolArray, FloatArray, distinct_rows
 from lora.basins.roles import participating_flow
-from lora.weighting.blend import Coefficients
-from lora.weighting.method import NO_DONOR, Method, Rules
+from lora.weighting.blend import WeightTable
+from lora.weighting.forecasts import Normal
+from lora.weighting.method import NO_DONOR, Draft, Method, Part, Rules
 from lora.weighting.sample import Place, Sample
-from lora.weighting.weights import Fit, plain_mean, solve
+from lora.weighting.weights import Fit, apply_weights, plain_mean, solve
 
 
 class Published(Method):
@@ -86,5 +87,32 @@ class Published(Method):
             self._pooled[key] = self._pool(key[0], members)
         return replace(self._pooled[key], donors=tuple(donors))
 
-    def coefficients(self, fits: Sequence[Fit]) -> Coefficients:
-        return Coefficients(fits)
+    def coefficients(self, fits: Sequence[Fit]) -> WeightTable:
+        return WeightTable(fits)
+
+    def finish(self, draft: Draft) -> Callable[[int, Fit], Fit]:
+        """s² is the error of the delivered field, so a gauge's β has to wait for the mosaic."""
+        sample, delivered = self.sample, draft.means(draft.gauge_areas)
+        final = [
+            fit.calibrated(ragg.astype(float), observed, series)
+            for fit, ragg, observed, series in zip(
+                draft.main, sample.ragg, sample.observed, delivered, strict=False
+            )
+        ]
+        return lambda region, fit: (
+            final[region] if region < len(final) and fit is draft.main[region] else fit
+        )
+
+    def forecast(self, parts: Sequence[Part], whole: Fit) -> Normal:
+        """The errors of a basin's parts are taken to move together, so their deviations add."""
+        centre, sd = np.zeros((2, len(parts[0].runoff)))
+        for part in parts:
+            own = np.full(len(sd), np.nan)
+            sets, which = distinct_rows(~np.isnan(part.ragg))
+            for number, members in enumerate(sets):
+                if members.any():
+                    own[which == number] = apply_weights(
+                        part.fit_for(members), part.ragg[which == number]
+                    )[1]
+            centre, sd = centre + part.share * part.runoff, sd + part.share * own
+        return Normal(centre, sd)

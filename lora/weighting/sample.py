@@ -59,8 +59,8 @@ class Sample:
     has_discharge: BoolArray  # (member,)
     places: Places
     is_donor: BoolArray
+    is_mixed: BoolArray  # no donor only because it is heterogeneous
     holds: sparse.csr_array  # (gauge, gauge): the first's basin holds the second's, or is it
-    river: IntArray  # equal for gauges of one river system
     calendar_month: IntArray
 
     def nested_with(self, gauge: int) -> BoolArray:

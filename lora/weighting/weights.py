@@ -55,6 +55,10 @@ class Fit:
     def alpha(self) -> float:
         return transformed_weights(self.weights[self.members])[0]
 
+    def extra_columns(self) -> dict[str, float]:
+        """What a method adds to weights.csv."""
+        return {}
+
     def mean_and_spread(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """μ before clipping, and v, for values whose last axis is the member."""
         weights = self.weights[self.members]

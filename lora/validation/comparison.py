@@ -1,0 +1,64 @@
+"""Comparing products: Zhou et al.'s three indices, and bootstrap intervals over sites."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lora.arrays import FloatArray, ratio
+
+FEWEST_SITES_FOR_QUANTILES = 100
+FEWEST_SITES_FOR_INTERVALS = 5
+_RESAMPLES = 1000
+_RESAMPLED_VALUES = 5_000_000
+
+
+def comparison_indices(new: FloatArray, baseline: FloatArray, best: float) -> dict[str, FloatArray]:
+    """Per site, from one metric of a new and a baseline model.
+
+    `delta` is the change in the metric, or in its size where zero is best, so that there a
+    negative delta is the gain. A positive `improvement` or `quantile` is always a gain.
+    """
+    both = ~np.isnan(new + baseline)
+    new_miss, old_miss = (
+        np.where(both, np.abs(values - best), np.nan) for values in (new, baseline)
+    )
+    ranked = np.sort(old_miss[both])
+
+    def quantile(miss: FloatArray) -> FloatArray:
+        """The share of the baseline's sites that do no better."""
+        return np.where(
+            both, ratio(len(ranked) - np.searchsorted(ranked, miss), len(ranked)), np.nan
+        )
+
+    return {
+        "delta": (old_miss - new_miss) * (1 if best else -1),
+        "improvement": ratio(old_miss - new_miss, old_miss),
+        "quantile": quantile(new_miss) - quantile(old_miss),
+    }
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95 % bootstrap interval, which is NaN if there are too few sites."""
+
+    value: float
+    low: float
+    high: float
+    sites: int
+
+
+def median_estimate(values: FloatArray, minus: FloatArray | None = None) -> Estimate:
+    """The median over sites, or the difference of two medians over the sites that have both."""
+    other = np.zeros(len(values)) if minus is None else minus
+    both = np.isfinite(values + other)
+    values, other, count = values[both], other[both], int(both.sum())
+    if count < FEWEST_SITES_FOR_INTERVALS:
+        value = float(np.median(values) - np.median(other)) if count else np.nan
+        return Estimate(value, np.nan, np.nan, count)
+    resamples = int(np.clip(_RESAMPLED_VALUES // count, 200, _RESAMPLES))
+    picks = np.random.default_rng(0).integers(count, size=(resamples, count))
+    medians = np.median(values[picks], axis=1) - (
+        0 if minus is None else np.median(other[picks], axis=1)
+    )
+    low, high = np.quantile(medians, [0.025, 0.975]).tolist()
+    return Estimate(float(np.median(values) - np.median(other)), low, high, count)

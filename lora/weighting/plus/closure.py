@@ -1,0 +1,54 @@
+"""Scaling each gauge's own reach, from upstream down, until the mosaic has the observed volume."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from lora.arrays import BoolArray, FloatArray, present_mean, ratio
+from lora.weighting.method import Draft
+from lora.weighting.sample import Sample
+
+# A gauge's error is magnified in the small difference between two gauges, so a reach below
+# other gauges is changed no more than it takes to come this close.
+TOLERANCE = 0.02
+LEAST_CLOSURE = 0.05
+
+
+def _pieces(draft: Draft) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """Each basin cut by region: (piece, cell) areas, and each piece's gauge and region."""
+    basins, count = draft.gauge_areas.tocoo(), len(draft.main)
+    inside = draft.region_of_cell[basins.col] >= 0
+    row, cell, area = basins.row[inside].astype(np.int64), basins.col[inside], basins.data[inside]
+    keys, piece = np.unique(row * count + draft.region_of_cell[cell], return_inverse=True)
+    areas = sparse.csr_array((area, (piece, cell)), shape=(len(keys), basins.shape[1]))
+    return areas, keys // count, keys % count
+
+
+def volume_factors(
+    draft: Draft, sample: Sample, level_of: Callable[[int, float], float]
+) -> tuple[FloatArray, BoolArray]:
+    """A factor on each region's runoff, and whether other regions share its gauge's basin.
+
+    `level_of` gives an ungauged region's factor from its long-term mean as drafted.
+    """
+    count = len(sample.observed)
+    pieces, gauge_of, region_of = _pieces(draft)
+    means = draft.means(sparse.vstack([pieces, draft.region_areas[count:]], format="csr"))
+    factors, nested = np.ones(len(draft.main)), np.zeros(len(draft.main), bool)
+    drafted = present_mean(means[len(gauge_of) :], 1).tolist()
+    factors[count:] = [level_of(region, mean) for region, mean in enumerate(drafted, count)]
+    size, starts = pieces.sum(axis=1), np.searchsorted(gauge_of, np.arange(count + 1))
+    for gauge in np.argsort(draft.gauge_areas.sum(axis=1), kind="stable").tolist():
+        rows = slice(starts[gauge], starts[gauge + 1])
+        covered = size[rows] @ ~np.isnan(means[rows])
+        months = (covered > 0) & ~np.isnan(sample.observed[gauge])
+        months &= ~np.isnan(sample.ragg[gauge]).all(axis=1)
+        shares = (np.nan_to_num(means[rows][:, months]) / covered[months]).sum(axis=1) * size[rows]
+        is_own, target = region_of[rows] == gauge, sample.observed[gauge, months].sum()
+        own, others = shares[is_own].sum(), shares[~is_own] @ factors[region_of[rows][~is_own]]
+        nested[gauge] = others > 0
+        slack = TOLERANCE * target * nested[gauge]
+        wanted = np.clip(own, target - others - slack, target - others + slack)
+        factors[gauge] = max(float(ratio(wanted, own, 1)), LEAST_CLOSURE)
+    return factors, nested
