@@ -18,17 +18,14 @@ if "jobs" not in config:
 include: "workflow/rules/common.smk"
 include: "workflow/rules/inputs.smk"
 include: "workflow/rules/product.smk"
+include: "workflow/rules/validation.smk"
 
 
 rule product:
     localrule: True
     input:
-        paths.RUNOFF,
+        paths.PRODUCT_FILES,
         paths.TOTALS,
-        paths.GAUGES,
-        paths.WEIGHTS,
-        paths.PARTIAL_WEIGHTS,
-        paths.REGIONS,
 
 
 rule all:
@@ -36,3 +33,6 @@ rule all:
     localrule: True
     input:
         rules.product.input,
+        paths.SERIES,
+        paths.SCORES,
+        paths.REPORT,

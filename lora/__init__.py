@@ -9,6 +9,7 @@ from lora.version import __version__
 if TYPE_CHECKING:
     from lora.config.loading import load_config
     from lora.stages.running import run
+    from lora.validation.metrics import score
     from lora.weighting.weights import apply_weights, fit_weights
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "fit_weights",
     "load_config",
     "run",
+    "score",
 ]
 
 # Imported on first use: every job of a run starts an interpreter.
@@ -27,6 +29,7 @@ _MODULES = {
     "fit_weights": "lora.weighting.weights",
     "load_config": "lora.config.loading",
     "run": "lora.stages.running",
+    "score": "lora.validation.metrics",
 }
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 PARTIAL_PREFIX = ".partial-"
+LISTING = ".written"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -36,6 +37,14 @@ def atomic(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8")
+
+
+def remove_listed(folder: Path) -> None:
+    """Remove the files that LORA listed as its own in a folder, and none that a user added."""
+    if (listing := folder / LISTING).exists():
+        for name in listing.read_text("utf-8").splitlines():
+            (folder / Path(name).name).unlink(missing_ok=True)
+        listing.unlink()
 
 
 def write_json(path: Path, content: object) -> None:

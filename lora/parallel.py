@@ -1,5 +1,8 @@
 """Running blocks of work on local threads or on a dask cluster, with results in order."""
 
+import ctypes
+import signal
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -10,6 +13,13 @@ from lora.errors import InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 CONNECT_SECONDS = 15
+_SET_PARENT_DEATH_SIGNAL = 1
+
+
+def die_with_parent() -> None:
+    """Call in a child process, so that a killed run leaves nothing running. Linux only."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
 
 
 def blocks(count: int, size: int) -> list[range]:

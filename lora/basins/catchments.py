@@ -31,9 +31,11 @@ class Catchments:
     unplaced: list[str]  # why not, or ""
     overrides: list[Override]
 
-    @property
-    def nested(self) -> sparse.csr_array:
-        return sparse.csr_array(self.holds + self.holds.T)
+    def positions(self, gauges: Gauges, chosen: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Where to draw gauges: as reported, or else at their cell."""
+        lat, lon = gauges.column("lat"), gauges.column("lon")
+        known = ~np.isnan(lat + lon)
+        return np.where(known, lat, self.lat)[chosen], np.where(known, lon, self.lon)[chosen]
 
 
 def _allocate(

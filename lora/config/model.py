@@ -1,6 +1,6 @@
 """The configuration of a run. The reference page is generated from these descriptions."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -28,6 +28,7 @@ GaugeSources = Annotated[
     list[GaugeSource], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 ]
 MethodName = Literal["lora", "lora-plus"]
+METHODS = get_args(MethodName)
 
 
 class Period(Section):

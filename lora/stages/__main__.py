@@ -27,6 +27,9 @@ MODULE_OF_RULE = {
     "fit_regions": "product",
     "write_runoff": "outputs",
     "write_regions": "outputs",
+    "cross_validate": "validating",
+    "score_products": "validating",
+    "write_report": "reporting",
 }
 
 

@@ -5,6 +5,7 @@ software do. Snakemake reruns what is older than its settings.
 """
 
 import hashlib
+import json
 import pickle
 import re
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from lora import files
-from lora.config.model import Config
+from lora.config.model import METHODS, Config
 from lora.config.sources import Source, matching_files
 from lora.errors import about
 from lora.fingerprint import fingerprint
@@ -97,6 +98,21 @@ def job_arguments(config: Config) -> dict[str, dict[str, Any]]:
             "stores": stores,
         },
         "write_regions": {},
+        **{f"cross_validate.{method}": {"method": method, **fitting} for method in METHODS},
+        "score_products": {
+            "name": config.name,
+            "rivals": rivals,
+            "subset": config.validation.subset,
+            "min_months": screening.min_months,
+            **aggregating,
+        },
+        "write_report": {
+            "name": config.name,
+            "method": config.method,
+            "members": list(stores),
+            "subset": config.validation.subset and config.validation.subset.name,
+            "formats": config.validation.figure_formats,
+        },
     }
     for entry in members + rivals:
         if entry.is_grid:
@@ -129,6 +145,7 @@ def prepare(config: Config, work: Path) -> dict[str, Any]:
     grid = config.grid.target
     plan = {
         "jobs": list(jobs),
+        "methods": METHODS,
         "member_sources": [entry.slug for entry in entries if entry.key.startswith("members.")],
         "rival_sources": [entry.slug for entry in entries if not entry.key.startswith("members.")],
         "scheduler": config.cluster.scheduler if config.cluster else "",
@@ -137,3 +154,12 @@ def prepare(config: Config, work: Path) -> dict[str, Any]:
     }
     files.write_json(work / paths.PLAN, plan)
     return plan
+
+
+def job_notes(work: Path, product_only: bool = False) -> list[str]:
+    """What the current jobs noted, whether they ran now or earlier."""
+    plan = json.loads((work / paths.PLAN).read_text("utf-8"))
+    later = ("cross_validate", "score_products", "write_report") if product_only else ()
+    logs = [work / paths.log(job) for job in plan["jobs"] if not job.startswith(later)]
+    text = "\n".join(log.read_text("utf-8", "replace") for log in logs if log.exists())
+    return list(dict.fromkeys(re.findall(r"(?m)^note: (.*)", text)))

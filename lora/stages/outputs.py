@@ -9,12 +9,20 @@ from lora.parallel import Workers
 from lora.stages import paths
 
 
+def _remove_derived_outputs() -> None:
+    """A run that stops after the product must not leave the last product's report beside it."""
+    for path in paths.DERIVED_FILES:
+        path.unlink(missing_ok=True)
+    files.remove_listed(paths.FIGURES)
+
+
 def write_runoff(
     name: str, method: str, period: Period, stores: dict[str, str], workers: Workers
 ) -> None:
     from lora.mosaic import delivery
     from lora.mosaic.ensemble import open_ensemble
 
+    _remove_derived_outputs()
     mosaic, region_of_cell = files.load(paths.MOSAIC)
     mosaic = replace(mosaic, ensemble=open_ensemble(map(paths.store, stores.values())))
     land = files.load(paths.DOMAIN).land

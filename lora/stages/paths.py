@@ -12,6 +12,8 @@ PRODUCT = Path("product.pkl")
 MOSAIC = Path("mosaic.pkl")
 REGION_TABLE = Path("regions.pkl")
 TOTALS = Path("totals.json")
+RESULTS = Path("results.pkl")
+VERDICT = Path("verdict.txt")
 JOBS_LOCK = Path("jobs.lock")
 
 OUT = Path("..")
@@ -20,7 +22,19 @@ GAUGES = OUT / "gauges.csv"
 WEIGHTS = OUT / "weights.csv"
 PARTIAL_WEIGHTS = OUT / "weights_partial.csv"
 REGIONS = OUT / "regions.gpkg"
-OUTPUTS = (RUNOFF, GAUGES, WEIGHTS, PARTIAL_WEIGHTS, REGIONS)
+VALIDATION = OUT / "validation"
+SERIES = VALIDATION / "series.nc"
+SCORES = VALIDATION / "scores.csv"
+REPORT = OUT / "report.html"
+FIGURES = OUT / "figures"
+PROVENANCE = OUT / "provenance.json"
+DISCHARGE = OUT / "discharge.nc"
+ROUTING = OUT / "routing"
+
+PRODUCT_FILES = (RUNOFF, GAUGES, WEIGHTS, PARTIAL_WEIGHTS, REGIONS)
+# What describes the product, and is wrong once the product changes.
+DERIVED_FILES = (SERIES, SCORES, REPORT, PROVENANCE, DISCHARGE)
+OUTPUTS = (*PRODUCT_FILES, VALIDATION, REPORT, FIGURES, PROVENANCE, DISCHARGE, ROUTING)
 
 
 def settings(job: str) -> Path:
@@ -37,3 +51,7 @@ def store(source: str) -> Path:
 
 def store_values(source: str) -> Path:
     return store(source).with_suffix(".f32")
+
+
+def predictions(method: str) -> Path:
+    return Path("predictions") / f"{method}.pkl"

@@ -12,7 +12,7 @@ from lora.config.model import Config
 from lora.errors import InputError, log
 from lora.fingerprint import files_read, fingerprint, named_paths
 from lora.stages import paths
-from lora.stages.jobs import prepare
+from lora.stages.jobs import job_notes, prepare
 from lora.stages.locking import exclusive
 from lora.stages.scheduling import run_snakemake
 
@@ -56,19 +56,11 @@ def check_inputs(config: Config, out: Path, say: Say) -> None:
     _require_inputs_apart(config, out)
 
 
-def job_notes(work: Path, jobs: Sequence[str]) -> list[str]:
-    logs = [path for job in jobs if (path := work / paths.log(job)).exists()]
-    lines = [line for path in logs for line in path.read_text("utf-8", "replace").splitlines()]
-    return list(
-        dict.fromkeys(line.removeprefix("note: ") for line in lines if line.startswith("note: "))
-    )
-
-
 def _counted(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {kind}" for kind, count in Counter(counts).most_common())
 
 
-def _summary(out: Path, jobs: Sequence[str], product_only: bool) -> list[str]:
+def _summary(out: Path, product_only: bool) -> list[str]:
     work = out / "work"
     totals = json.loads((work / paths.TOTALS).read_text())
     gauges = files.read_csv(work / paths.GAUGES)
@@ -77,13 +69,14 @@ def _summary(out: Path, jobs: Sequence[str], product_only: bool) -> list[str]:
     )
     written = [path for path in paths.OUTPUTS if (work / path).exists()]
     return [
-        *(f"Note: {message}" for message in job_notes(work, jobs)),
+        *(f"Note: {message}" for message in job_notes(work, product_only)),
         "",
         f"Gauges   {len(gauges) - dropped.total():,} kept, {dropped.total():,} dropped"
         + (f" ({_counted(dropped)})" if dropped else ""),
         f"Regions  {_counted(totals['regions'])}",
         f"Runoff   {totals['runoff_km3_per_year']:,.0f} km³/yr over {totals['cells_with_data']:,} cells "
         f"({totals['area_km2']:,.0f} km²)",
+        *([] if product_only else [f"Verdict  {(work / paths.VERDICT).read_text('utf-8')}"]),
         f"Files    {out}: {', '.join(path.name for path in written)}",
     ]
 
@@ -94,15 +87,15 @@ def run_workflow(
     with exclusive(out, say) as lock:
         check_inputs(config, out, say)
         work = out.resolve() / "work"
-        plan = prepare(config, work)
+        prepare(config, work)
         target = "product" if product_only else "all"
         ran = run_snakemake(work, [target], cores or default_cores(), extra, lock, say)
         if extra and not ran:  # a dry run, or another of Snakemake's own modes
             return
         if not ran:
             say("Nothing to do: the outputs are up to date.")
-        if (work / paths.TOTALS).exists():
-            for line in _summary(out, plan["jobs"], product_only):
+        if (work / (paths.TOTALS if product_only else paths.VERDICT)).exists():
+            for line in _summary(out, product_only):
                 say(line)
 
 

@@ -1,9 +1,7 @@
 """Driving Snakemake, and turning what its jobs report into progress and one clear error."""
 
-import ctypes
 import os
 import re
-import signal
 import subprocess
 import sys
 import time
@@ -14,15 +12,10 @@ from typing import Any
 
 from lora.errors import InputError, RunError, describe_failure
 from lora.files import bundled
+from lora.parallel import die_with_parent
 from lora.stages import events, paths
 
-_SET_PARENT_DEATH_SIGNAL = 1
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
-
-
-def _die_with_parent() -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
 
 
 def _command(work: Path, targets: Sequence[str], cores: int, extra: Sequence[str]) -> list[str]:
@@ -96,7 +89,7 @@ def run_snakemake(
         errors="replace",
         env=environment,
         pass_fds=[lock],
-        preexec_fn=_die_with_parent,
+        preexec_fn=die_with_parent,
     ) as process:
         assert process.stdout
         try:

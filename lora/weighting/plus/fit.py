@@ -25,6 +25,7 @@ class Parts:
     volume: bool = True
     taming: bool = True
     gain: bool = True
+    local_interval: bool = True
     distance: bool = True
     similarity: bool = True
 

@@ -11,7 +11,14 @@ from lora.skill import Pair
 from lora.weighting.forecasts import lognormal_variation
 from lora.weighting.method import NO_DONOR
 from lora.weighting.plus.delay import DELAYS_MONTHS, delayed
-from lora.weighting.plus.fit import Parts, PlusFit, log_errors, log_sd_covering, stretched
+from lora.weighting.plus.fit import (
+    LOG_SD_RANGE,
+    Parts,
+    PlusFit,
+    log_errors,
+    log_sd_covering,
+    stretched,
+)
 from lora.weighting.plus.kriging import Kriging
 from lora.weighting.sample import Place, Places, Sample
 
@@ -97,6 +104,17 @@ class _Corrections:
     delay: FloatArray
 
 
+def _kriging(
+    kernel: Kernel, gauges: IntArray, rows: IntArray, nested: Sequence[IntArray]
+) -> Kriging:
+    position = np.full(len(nested), -1)
+    position[gauges] = np.arange(len(gauges))
+    hidden = [position[nested[gauges[row]]] for row in rows]
+    return Kriging(
+        kernel.among(gauges), [(r, h[h >= 0]) for r, h in zip(rows, hidden, strict=True)]
+    )
+
+
 class Regression:
     """Everything that is learned across gauges, from these donors and no others."""
 
@@ -112,6 +130,7 @@ class Regression:
         """`nested` gives, for each gauge, those that must be hidden to predict it."""
         self._kernel, self._donors, self._parts = kernel, donors, parts
         self._gain, self._log_sd = 1.0, _UNCALIBRATED_LOG_SD
+        self._size_alpha = np.zeros(len(donors))
         targets = self._targets(fits, len(sample.has_discharge))
         self._splits = np.cumsum([part.shape[1] for part in targets])[:-1]
         self._alpha = np.hstack(targets)
@@ -120,17 +139,15 @@ class Regression:
         if not len(donors):
             return
         rows = np.unique(np.linspace(0, len(donors) - 1, _MOST_HELD_OUT).round().astype(int))
-        position = np.full(len(sample.observed), -1)
-        position[donors] = np.arange(len(donors))
-        hidden = [position[nested[donors[row]]] for row in rows]
-        kriging = Kriging(
-            kernel.among(donors), [(row, h[h >= 0]) for row, h in zip(rows, hidden, strict=True)]
-        )
+        kriging = _kriging(kernel, donors, rows, nested)
         if parts.taming:
             targets[0] = kriging.tamed(targets[0])
         alphas, held_out = zip(*map(kriging.fit, targets), strict=True)
         self._alpha = np.hstack(alphas)
-        self._calibrate(sample, donors[rows], np.hstack(held_out))
+        errors = self._calibrate_gain(sample, donors[rows], np.hstack(held_out))
+        if len(rows) < len(donors):
+            kriging = _kriging(kernel, donors[rows], np.arange(len(rows)), nested)
+        self._calibrate_interval(errors, kriging, rows)
 
     def _targets(self, fits: Sequence[PlusFit], members: int) -> list[FloatArray]:
         """Each is zero for the plain mean with no delay, which is the fallback."""
@@ -165,8 +182,10 @@ class Regression:
             np.clip(_DELAY_OFFSET * np.expm1(log_delay[:, 0]), 0, DELAYS_MONTHS[-1]),
         )
 
-    def _calibrate(self, sample: Sample, gauges: IntArray, predicted: FloatArray) -> None:
-        """The gain and the interval, from how the held-out predictions miss their records."""
+    def _calibrate_gain(
+        self, sample: Sample, gauges: IntArray, predicted: FloatArray
+    ) -> list[FloatArray]:
+        """Give the held-out predictions their records' variability, and return their errors."""
         ragg, observed, features = (
             sample.ragg[gauges],
             sample.observed[gauges],
@@ -195,17 +214,30 @@ class Regression:
             damped = present_median(ratio(pair.mean_ratio, pair.variability_ratio))
             trust = len(gauges) / (len(gauges) + _FEW_HELD_OUT)
             self._gain = float(np.clip(1 + trust * np.nan_to_num(damped - 1), *_GAIN_RANGE))
+        return list(map(log_errors, flow(self._gain), observed, found.volume))
+
+    def _calibrate_interval(
+        self, errors: list[FloatArray], kriging: Kriging, rows: IntArray
+    ) -> None:
+        """Krige the size of the held-out errors, then scale it so that 90 % of them fit."""
+        sizes = np.log([log_sd_covering(own) for own in errors])[:, None]
+        sizes = (sizes - sizes.mean()) * self._parts.local_interval
+        self._size_alpha[rows], expected = (column[:, 0] for column in kriging.fit(sizes))
+        relative = np.concatenate(
+            [own / np.exp(size) for own, size in zip(errors, expected, strict=True)]
+        )
         # Each gauge is one draw of a basin's bias, so a few of them understate the range.
-        errors = log_errors(flow(self._gain), observed, volume)
-        self._log_sd = log_sd_covering(errors, np.sqrt(1 + 2 / len(gauges)))
+        self._log_sd = log_sd_covering(relative, np.sqrt(1 + 2 / len(errors)))
 
     def fit(self, place: Place, available: BoolArray) -> PlusFit:
         means = place.member_means[None]
         features = _Features.of(means, np.array([place.area_km2]), place.position[None])
         local = self._kernel.local(place)[self._donors]
-        predicted = self._kernel.whole(local, features.linear, self._donors) @ self._alpha
+        alike = self._kernel.whole(local, features.linear, self._donors)
+        size = np.exp(np.clip(alike[0] @ self._size_alpha, -1, 1))
+        log_sd = float(np.clip(self._log_sd * size, *LOG_SD_RANGE))
         usable = np.where(available, np.nan_to_num(means), np.nan)
-        found = self._corrections(predicted, usable, features.plain, features.southern)
+        found = self._corrections(alike @ self._alpha, usable, features.plain, features.southern)
         nearest = (
             np.argpartition(-local, range(min(_LISTED_DONORS, len(local))))[:_LISTED_DONORS]
             if len(local)
@@ -215,12 +247,12 @@ class Regression:
             available,
             found.weights[0],
             (1 - found.scales[0]) * available,
-            beta=lognormal_variation(self._log_sd),
+            beta=lognormal_variation(log_sd),
             donors=tuple(self._donors[nearest].tolist()),
             remarks=() if len(local) else (NO_DONOR,),
             season=found.season[0],
             gain=self._gain,
             delay_months=float(found.delay[0]),
-            log_sd=self._log_sd,
+            log_sd=log_sd,
             volume=float(found.volume[0]),
         )
