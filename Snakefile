@@ -19,6 +19,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/inputs.smk"
 include: "workflow/rules/product.smk"
 include: "workflow/rules/validation.smk"
+include: "workflow/rules/rivers.smk"
 
 
 rule product:
@@ -36,3 +37,15 @@ rule all:
         paths.SERIES,
         paths.SCORES,
         paths.REPORT,
+        paths.PROVENANCE,
+        paths.RECORD,
+        paths.VERDICT,
+
+
+# `lora route` prepares the settings of these rules.
+rule rivers:
+    localrule: True
+    input:
+        rules.product.input,
+        rules.route_rivers.output,
+        rules.score_routing.output,

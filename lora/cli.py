@@ -7,9 +7,13 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lora.errors import InputError, RunError, describe_failure
 from lora.version import __version__
+
+if TYPE_CHECKING:
+    from lora.config.model import Config
 
 Arguments = argparse.Namespace
 METHODS = ("lora", "lora-plus")
@@ -19,13 +23,15 @@ def _say(line: str) -> None:
     print(line, flush=True)
 
 
+def _with_method(config: "Config", method: str | None) -> "Config":
+    return config.model_copy(update={"method": method}) if method else config
+
+
 def _run(arguments: Arguments) -> None:
     from lora.config.loading import load_config
     from lora.stages.running import default_out, run_workflow
 
-    config = load_config(arguments.config)
-    if arguments.method:
-        config = config.model_copy(update={"method": arguments.method})
+    config = _with_method(load_config(arguments.config), arguments.method)
     out = arguments.out or default_out(config.name)
     run_workflow(config, out, arguments.cores, arguments.product_only, arguments.snakemake, _say)
 
@@ -73,6 +79,52 @@ def _gauges(arguments: Arguments) -> None:
         writer.writerows(
             [csv_cell(series.station.id), month, csv_cell(flow)] for month, flow in rows
         )
+
+
+def _route(arguments: Arguments) -> None:
+    from lora.config.loading import load_config
+    from lora.stages.running import default_out, run_routing
+
+    config = _with_method(load_config(arguments.config), arguments.method)
+    out = arguments.out or default_out(config.name)
+    run_routing(config, out, arguments.cores, arguments.member, arguments.calibrate, _say)
+
+
+def _benchmark(arguments: Arguments) -> None:
+    from lora.config.benchmark import load_benchmark
+    from lora.stages.benchmarking import run_benchmark
+    from lora.stages.running import default_cores, default_out
+
+    config = load_benchmark(arguments.config, arguments.baseline)
+    out = arguments.out or default_out(f"{config.name}-benchmark")
+    run_benchmark(config, out, arguments.cores or default_cores(), _say)
+
+
+def _release(arguments: Arguments) -> None:
+    from lora.release.building import build_release
+
+    count = build_release(
+        arguments.run, arguments.version, arguments.out, arguments.zarr, arguments.include_observed
+    )
+    _say(f"Released {count} files in {arguments.out}. Check them with: lora verify {arguments.out}")
+
+
+def _verify(arguments: Arguments) -> None:
+    from lora.release.checksums import verify_release
+
+    _say(f"{arguments.folder}: all {verify_release(arguments.folder)} files are intact.")
+
+
+def _diff(arguments: Arguments) -> None:
+    from lora.release.differences import describe_differences
+
+    _say("\n".join(describe_differences(arguments.first, arguments.second)))
+
+
+def _rebuild(arguments: Arguments) -> None:
+    from lora.stages.rebuilding import rebuild
+
+    rebuild(arguments.release, arguments.inputs, arguments.out, arguments.cores, _say)
 
 
 def _positive(text: str) -> int:
@@ -138,6 +190,41 @@ def _parser() -> argparse.ArgumentParser:
         "sheet",
     ):
         gauges.add_argument(f"--{key}", help=f"as `{key.replace('-', '_')}` in a gauge source")
+
+    benchmark = command(_benchmark, "score simulations against observations and a baseline")
+    benchmark.add_argument("config", type=Path, metavar="CONFIG", help="a benchmark's, or a run's")
+    benchmark.add_argument("--baseline", metavar="NAME", help="in place of the config's baseline")
+    add_run_options(benchmark, "outputs/<name>-benchmark")
+
+    route = command(_route, "route the product through the river network")
+    route.add_argument("config", type=Path, metavar="CONFIG")
+    add_run_options(route, "outputs/<name>")
+    route.add_argument("--method", choices=METHODS, help="in place of the config's method")
+    route.add_argument("--member", metavar="NAME", help="route this member, or `mean`, instead")
+    route.add_argument("--calibrate", action="store_true", help="fit the routing to the gauges")
+
+    release = command(_release, "package a finished run as a dataset")
+    release.add_argument("run", type=Path, metavar="RUN_DIR")
+    release.add_argument("--version", required=True, metavar="V")
+    release.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder")
+    release.add_argument("--zarr", action="store_true", help="add a Zarr store")
+    release.add_argument("--include-observed", action="store_true", help="add observed discharge")
+
+    verify = command(_verify, "name any missing, extra or altered file in a release")
+    verify.add_argument("folder", type=Path, metavar="DIR")
+
+    diff = command(_diff, "say what changed between two runs or releases")
+    diff.add_argument("first", type=Path, metavar="A")
+    diff.add_argument("second", type=Path, metavar="B")
+
+    rebuild = command(
+        _rebuild, "run a release again from its provenance and your copy of the inputs"
+    )
+    rebuild.add_argument("release", type=Path, metavar="RELEASE_DIR")
+    rebuild.add_argument(
+        "--inputs", type=Path, nargs="+", required=True, metavar="DIR", help="folders to search"
+    )
+    add_run_options(rebuild, "outputs/<name>-rebuilt")
     return parser
 
 

@@ -1,6 +1,7 @@
 """Writing files so that none is ever half-written under its final name."""
 
 import csv
+import fcntl
 import json
 import math
 import os
@@ -9,6 +10,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from lora.errors import note
 
 PARTIAL_PREFIX = ".partial-"
 LISTING = ".written"
@@ -32,6 +35,16 @@ def atomic(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def try_lock(descriptor: int, mode: int) -> bool:
+    try:
+        fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:
+        note("This file system has no locks. Start only one run at a time in the folder.")
+    return True
 
 
 def write_text(path: Path, text: str) -> None:

@@ -57,6 +57,12 @@ def files_read(pattern: Path) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
+def all_files(value: object) -> list[Path]:
+    return list(
+        dict.fromkeys(path for pattern in named_paths(value) for path in files_read(pattern))
+    )
+
+
 def file_stamp(path: Path) -> str:
     """The change time is included because no copy or `touch` can set it back."""
     status = path.stat()
@@ -74,6 +80,5 @@ def _software() -> str:
 
 
 def fingerprint(value: object) -> str:
-    read = [path for pattern in named_paths(value) for path in files_read(pattern)]
-    parts = [_software(), repr(value), *(f"{path}={file_stamp(path)}" for path in read)]
+    parts = [_software(), repr(value), *(f"{path}={file_stamp(path)}" for path in all_files(value))]
     return hashlib.sha256("\n".join(parts).encode(errors="backslashreplace")).hexdigest()

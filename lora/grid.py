@@ -130,3 +130,8 @@ def month_spans(months: TimeArray) -> list[str]:
     """Sorted months as runs: `1990-01 to 1990-04`."""
     runs = np.split(months, np.flatnonzero(np.diff(months).astype(int) > 1) + 1)
     return [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run)]
+
+
+def days_of(months: TimeArray) -> TimeArray:
+    """Every day of consecutive months."""
+    return np.arange(months[0].astype("M8[D]"), (months[-1] + 1).astype("M8[D]"))

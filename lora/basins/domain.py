@@ -22,16 +22,16 @@ class Domain:
 
     def river_names(self, rivers: IntArray) -> list[str]:
         if self.network:
-            return _place_names("outlet", self.network.land, rivers)
+            return place_names("outlet", self.network.land, rivers)
         count = len(self.polygon_names)
-        cells = _place_names("cell", self.land, np.maximum(rivers - count, 0))
+        cells = place_names("cell", self.land, np.maximum(rivers - count, 0))
         return [
             f"basin_{self.polygon_names[river]}" if river < count else cell
             for river, cell in zip(rivers, cells, strict=True)
         ]
 
 
-def _place_names(kind: str, land: Land, positions: IntArray) -> list[str]:
+def place_names(kind: str, land: Land, positions: IntArray) -> list[str]:
     lat, lon = land.grid.centres(land.cells[positions])
     return [
         f"{kind}_{abs(y):g}{'NS'[y < 0]}_{abs(x):g}{'EW'[x < 0]}"

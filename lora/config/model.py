@@ -1,8 +1,9 @@
 """The configuration of a run. The reference page is generated from these descriptions."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from lora.config.sources import (
     ClimateZones,
@@ -98,8 +99,10 @@ class GridSettings(Section):
 
 class Member(Section):
     runoff: Source = Field(description="Gridded total runoff.")
-    discharge: Source | None = Field(
-        None, description="Modelled discharge: a grid, or a table by gauge."
+    discharge: Literal["routed"] | Source | None = Field(
+        None,
+        union_mode="left_to_right",
+        description="Modelled discharge: a grid, a table by gauge, or `routed` to route the runoff.",
     )
 
 
@@ -222,6 +225,37 @@ class Cluster(Section):
     scheduler: str = Field(description="Address of a dask scheduler, as `tcp://host:8786`.")
 
 
+class Routing(Section):
+    river_length: MapSource | None = Field(None, description="Map of each cell's channel length.")
+    river_slope: MapSource | None = Field(None, description="Map of bed slope, as a ratio.")
+    manning_n: float = Field(0.03, gt=0, description="Manning's roughness, s m^−1/3.")
+    slow_fraction: Fraction = Field(0.6, description="Share of runoff that passes the slow store.")
+    slow_store_days: float = Field(30, gt=0, description="Time constant of the slow store.")
+    step_hours: float = Field(24, ge=0.01, description="Longest internal time step.")
+    spin_up_years: int = Field(2, ge=1, description="First years that are run once beforehand.")
+    seed: int = Field(0, ge=0, description="Seed of the calibration's optimiser.")
+    max_generations: int = Field(16, ge=1, description="Most generations per gauge in calibration.")
+
+
+class Creator(Section):
+    name: str = Field(description="A person, as `Family, Given`, or an organisation.")
+    affiliation: str | None = Field(None, description="Institution.")
+    orcid: str | None = Field(
+        None, pattern=r"^\d{4}-\d{4}-\d{4}-\d{3}[\dX]$", description="ORCID, digits only."
+    )
+
+
+class Release(Section):
+    title: str | None = Field(None, description="Title of the dataset; else made from `name`.")
+    summary: str | None = Field(None, description="Abstract; else a generated one.")
+    creators: list[Creator] = Field([], description="Who to cite.")
+    licence: str | None = Field(None, description="SPDX identifier, such as `CC-BY-4.0`.")
+    doi: str | None = Field(
+        None, pattern=r"^10\.\d+/\S+$", description="Reserved DOI, as `10.5281/zenodo.123`."
+    )
+    keywords: list[str] = Field([], description="Added to the standard keywords.")
+
+
 class Study(Section):
     """What a run and a benchmark both state."""
 
@@ -237,6 +271,16 @@ class Study(Section):
     completeness: Completeness = Field(
         default_factory=lambda: Completeness(), description="Making months of daily values."
     )
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    def model_post_init(self, context: Any) -> None:
+        self._folder = (context or {}).get("folder", self._folder)
+
+    @property
+    def folder(self) -> Path:
+        """Where the config file lies."""
+        return self._folder
 
     @model_validator(mode="before")
     @classmethod
@@ -285,12 +329,20 @@ class Config(Study):
     checks: Checks = Field(
         default_factory=lambda: Checks(), description="What counts as an implausible member."
     )
+    routing: Routing = Field(
+        default_factory=lambda: Routing(), description="For `lora route` and `discharge: routed`."
+    )
+    release: Release = Field(
+        default_factory=lambda: Release(), description="How `lora release` describes the dataset."
+    )
     cluster: Cluster | None = Field(None, description="Run the heavy stages on a dask cluster.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.network is None) == (self.basins is None):
             raise ValueError("give either `network` (flow directions) or `basins` (polygons).")
+        if self.basins and any(member.discharge == "routed" for member in self.members.values()):
+            raise ValueError("`discharge: routed` needs a `network`. Remove it, or give one.")
         subset = self.validation.subset
         names = ["mean", *self.members, *self.validation.rivals, *([subset.name] if subset else [])]
         for name in names:

@@ -8,12 +8,12 @@ from typing import Any
 import geopandas
 import numpy as np
 import shapely
-from rasterio.features import shapes
+from rasterio.features import rasterize, shapes
 from rasterio.transform import from_origin
 
 from lora.arrays import IntArray
 from lora.files import atomic
-from lora.grid import Land
+from lora.grid import Grid, Land
 from lora.version import FORMAT_VERSION
 
 
@@ -37,3 +37,13 @@ def write_regions(path: Path, outlines: np.ndarray, columns: Mapping[str, Any]) 
     with atomic(path) as partial:
         metadata = {"lora_format_version": str(FORMAT_VERSION)}
         frame.to_file(partial, layer="regions", driver="GPKG", metadata=metadata)
+
+
+def read_regions(path: Path, grid: Grid) -> tuple[list[str], IntArray]:
+    """The regions' names, and the region of every cell of the grid, or −1."""
+    frame = geopandas.read_file(path)
+    drawn = frame[~(frame.geometry.is_empty | frame.geometry.isna())]
+    pairs = zip(drawn.geometry, drawn["region_index"], strict=True)
+    transform = from_origin(grid.west, grid.north, grid.resolution, grid.resolution)
+    labels = rasterize(pairs, grid.shape, fill=-1, transform=transform, dtype="int32")
+    return frame["region"].tolist(), labels.ravel()

@@ -16,7 +16,14 @@ from lora.readers.containers import file_kind
 from lora.readers.maps import area_means, open_map
 
 # Group 0 is a cell with no class.
-GROUP_NAMES = ("unclassified", "tropical wet", "humid temperate", "dry", "cold", "highlands")
+GROUP_NAMES = (
+    "unclassified",
+    "tropical wet",
+    "humid temperate",
+    "tropical dry or arid",
+    "cold",
+    "highlands",
+)
 COLD = 4
 _BECK = (
     "Af Am Aw BWh BWk BSh BSk Csa Csb Csc Cwa Cwb Cwc Cfa Cfb Cfc "

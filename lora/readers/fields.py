@@ -15,7 +15,7 @@ from lora.grid import Land, days_in, month_spans
 from lora.readers.axes import require_degrees
 from lora.readers.layers import Layer, open_layers
 from lora.readers.presets import Recipe, recipe_for
-from lora.readers.remapping import Remapper
+from lora.readers.remapping import Remapper, Sampler
 from lora.readers.times import Stamps, Steps, place_steps
 from lora.readers.units import Conversion, Quantity, measures, to_si
 
@@ -33,7 +33,7 @@ class Track:
     index: IntArray
     steps: Steps
 
-    def read(self, chosen: Sequence[int], remapper: Remapper) -> Iterator[FloatArray]:
+    def read(self, chosen: Sequence[int], remapper: Sampler) -> Iterator[FloatArray]:
         """The window's pixels in SI units, for each chosen step."""
         for file, group in itertools.groupby(chosen, key=lambda step: self.file[step]):
             steps, convert = list(group), self.conversions[file]
@@ -59,7 +59,7 @@ class Track:
             inside, share = group_indices(dates), np.full(len(dates), steps.days)
         return [inside.get(time, np.empty(0, int)) for time in times.astype(int).tolist()], share
 
-    def means(self, times: TimeArray, remapper: Remapper, least: float) -> Iterator[FloatArray]:
+    def means(self, times: TimeArray, remapper: Sampler, least: float) -> Iterator[FloatArray]:
         periods, share = self.periods(times)
         least = max(least - 1e-6, 1e-6)
         periods = [steps if share[steps].sum() >= least else steps[:0] for steps in periods]
@@ -112,6 +112,11 @@ class Field:
             )
         return remapper
 
+    def on_land(
+        self, land: Land, times: TimeArray, how: str = "conservative", least: float = 1
+    ) -> Iterator[FloatArray]:
+        return self.means(times, self.remapper(land, how), least)
+
     @property
     def extent(self) -> str:
         y, x = self.first.y, self.first.x
@@ -132,13 +137,13 @@ class Field:
             f"{self.extent}; {len(track.layers)} file(s)"
         )
 
-    def means(self, times: TimeArray, remapper: Remapper, least: float) -> Iterator[FloatArray]:
+    def means(self, times: TimeArray, remapper: Sampler, least: float) -> Iterator[FloatArray]:
         """One land vector for each month or day. A period covered less than `least` is NaN."""
         streams = [track.means(times, remapper, least) for track in self.tracks]
         for parts in zip(*streams, strict=True):
             yield remapper(sum(parts[1:], parts[0]))
 
-    def sample(self, months: TimeArray, remapper: Remapper, count: int = 4) -> FloatArray:
+    def sample(self, months: TimeArray, remapper: Sampler, count: int = 4) -> FloatArray:
         """A few single steps from different seasons and years, as (step, cell)."""
         total: FloatArray | None = None
         for track in self.tracks:

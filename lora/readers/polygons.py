@@ -18,6 +18,7 @@ from lora.errors import InputError, note, some
 from lora.grid import EARTH_RADIUS_KM, Grid
 
 ID_COLUMNS = ("id", "grdc_no", "gauge_id", "station_id", "hybas_id", "site_no", "gage_id", "name")
+_LONGEST_EDGE_M = 5000
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ def _unwrapped(polygon: shapely.Polygon) -> shapely.Polygon:
     return shapely.Polygon(rings[0], rings[1:])
 
 
-def _mended(geometry: Any) -> Any:
+def mended(geometry: Any) -> Any:
+    """A polygon in degrees, made valid and cut at 180°."""
     west, _, east, _ = geometry.bounds
     if east - west <= 180 and west >= -180 and east <= 180 and geometry.is_valid:
         return geometry
@@ -70,6 +72,14 @@ def _mended(geometry: Any) -> Any:
                     shapely.get_parts(moved.intersection(shapely.box(-180, -90, 180, 90)))
                 )
     return shapely.union_all([piece for piece in pieces if piece.area > 0])
+
+
+def in_degrees(outlines: geopandas.GeoSeries) -> geopandas.GeoSeries:
+    if not outlines.crs.is_geographic:
+        # Straight edges in a projection are curves in degrees.
+        metres = outlines.crs.axis_info[0].unit_conversion_factor
+        outlines = outlines.segmentize(_LONGEST_EDGE_M / metres)
+    return outlines.to_crs("EPSG:4326")
 
 
 def _read_frame(path: Path, layer: str | None) -> geopandas.GeoDataFrame:
@@ -93,11 +103,7 @@ def _read_frame(path: Path, layer: str | None) -> geopandas.GeoDataFrame:
         if kinds is None or not kinds.str.contains("Polygon").any():
             raise InputError(f"{path} holds no polygons. Give outlines, not points or a table.")
     if frame.crs is not None:
-        if not frame.crs.is_geographic:
-            # Straight edges in a projection are curves in degrees.
-            west, south, east, north = frame.total_bounds
-            frame = frame.set_geometry(frame.segmentize(max(east - west, north - south) / 500))
-        frame = frame.to_crs("EPSG:4326")
+        frame = frame.set_geometry(in_degrees(frame.geometry))
     if not (np.abs(frame.total_bounds) <= [540, 90.001, 540, 90.001]).all():
         raise InputError(
             f"{path} has coordinates that are not degrees, and no CRS that explains them. "
@@ -128,7 +134,7 @@ def read_polygons(source: Polygons, columns: tuple[str, ...], key: str = "id_col
         if invalid := int((~frame.is_valid).sum()):
             note(f"{path.name}: {invalid} invalid polygon(s) were repaired.")
         for label, geometry in zip(frame[column], frame.geometry, strict=True):
-            parts.setdefault(_label(label), []).append(_mended(geometry))
+            parts.setdefault(_label(label), []).append(mended(geometry))
     merged = {
         label: shapely.union_all(found) if found[1:] else found[0] for label, found in parts.items()
     }

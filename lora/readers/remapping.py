@@ -1,11 +1,12 @@
 """From a file's pixels to the target grid's land cells. Missing pixels are ignored."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from lora.arrays import FloatArray, IntArray
-from lora.grid import Grid, Land
+from lora.grid import EARTH_RADIUS_KM, Grid, Land
 from lora.readers.axes import Axis
 from lora.readers.layers import Window
 
@@ -63,6 +64,14 @@ def axis_weights(y: Axis, x: Axis, grid: Grid, how: str) -> tuple[AxisWeights, A
     return overlap_weights(y, grid.lat_edges, True), overlap_weights(x, grid.lon_edges, False)
 
 
+class Sampler(Protocol):
+    """Says which pixels it needs, and turns their values into a vector."""
+
+    window: Window
+
+    def __call__(self, pixels: FloatArray) -> FloatArray: ...
+
+
 class Remapper:
     """`how` is conservative, bilinear, or largest: the highest pixel, for discharge."""
 
@@ -97,3 +106,36 @@ class Remapper:
             total = np.einsum("pc,pc->c", self._weight, ~missing)
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.einsum("pc,pc->c", self._weight, values) / total
+
+
+class NearestPixels:
+    """The pixel that holds each point; NaN for a point off the grid."""
+
+    def __init__(self, y: Axis, x: Axis, lat: FloatArray, lon: FloatArray) -> None:
+        north, east = (
+            np.abs(lat[:, None] - y.centres),
+            np.abs((lon[:, None] - x.centres + 180) % 360 - 180),
+        )
+        self.window = Window(*(np.nan_to_num(d, nan=np.inf).argmin(axis=1) for d in (north, east)))
+        self._inside = (north.min(axis=1) <= y.step * 0.51) & (east.min(axis=1) <= x.step * 0.51)
+
+    def __call__(self, pixels: FloatArray) -> FloatArray:
+        return np.where(self._inside, pixels, np.nan)
+
+
+class PerPixelArea:
+    """Turns a quantity per pixel, such as km² of water, into one per km² before remapping."""
+
+    def __init__(self, y: Axis, x: Axis, remapper: Sampler) -> None:
+        self.window, self._remapper = remapper.window, remapper
+        bands = np.sin(np.radians(np.clip(y.high, -90, 90))) - np.sin(
+            np.radians(np.clip(y.low, -90, 90))
+        )
+        self._km2 = (
+            EARTH_RADIUS_KM**2
+            * bands[self.window.rows]
+            * np.radians(x.high - x.low)[self.window.columns]
+        )
+
+    def __call__(self, pixels: FloatArray) -> FloatArray:
+        return self._remapper((pixels / self._km2).astype(np.float32))

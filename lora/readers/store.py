@@ -81,7 +81,7 @@ def _decode_block(
     source: Field, land: Land, how: str, least: float, times: TimeArray
 ) -> tuple[FloatArray, list[str]]:
     with _DECODING, collected_notes() as notes:
-        return np.stack(list(source.means(times, source.remapper(land, how), least))), notes
+        return np.stack(list(source.on_land(land, times, how, least))), notes
 
 
 def decode(
@@ -89,7 +89,7 @@ def decode(
 ) -> Iterator[FloatArray]:
     """The source on the land cells, one month or day after another."""
     if not workers.scheduler:
-        yield from source.means(times, source.remapper(land, how), least)
+        yield from source.on_land(land, times, how, least)
         return
     size = int(np.clip(CLUSTER_BLOCK_VALUES // land.size, 1, 12))
     task = partial(_decode_block, source, land, how, least)

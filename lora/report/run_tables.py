@@ -63,13 +63,14 @@ def annual_table(view: RunView, rivers: Rivers) -> Table:
     rows = []
     for gauge, river in rivers.items():
         volume = view.area_km2[gauge] / 1e6
+        style = ",.0f" if runoff[gauge] * volume > 20 else ".2f"
         row = [
-            view.label(gauge),
+            f"{river['river']} ({view.results.ids[gauge]})" if river else view.label(gauge),
             GROUP_NAMES[view.group[gauge]],
             number(view.area_km2[gauge] / 1000, ",.0f"),
             f"{runoff[gauge]:,.0f} ± {sd[gauge]:,.0f}",
-            f"{runoff[gauge] * volume:,.1f} ± {sd[gauge] * volume:,.1f}",
-            number(observed[gauge], ",.1f"),
+            f"{runoff[gauge] * volume:{style}} ± {sd[gauge] * volume:{style}}",
+            number(observed[gauge], style),
         ]
         if river:
             row += [

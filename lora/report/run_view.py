@@ -33,7 +33,7 @@ class FieldSummary:
         chosen = _PAPERS_MONTH if _PAPERS_MONTH in months else months[len(months) // 2]
         totals, days = np.zeros((2, 4, land.size))
         example = np.full(land.size, np.nan)
-        fields = field.means(months, field.remapper(land, "conservative"), 1)
+        fields = field.on_land(land, months)
         for values, month, season, length in zip(
             fields, months, (calendar_month(months) + 1) % 12 // 3, days_in(months), strict=True
         ):

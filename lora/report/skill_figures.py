@@ -111,7 +111,9 @@ def _by_class(view: RunView) -> Figure:
         own.set_yticks(
             range(len(present)), [f"{names[x]} ({(labels == x).sum()})" for x in present]
         )
-        own.set(title=title, xlim=(-1, 1), ylim=(len(present) - 0.5, -0.5))
+        own.set(
+            title=title, xlim=(-1, 1), xticks=[-1, -0.5, 0, 0.5, 1], ylim=(len(present) - 0.5, -0.5)
+        )
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 

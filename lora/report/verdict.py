@@ -13,14 +13,6 @@ from lora.validation.scoring import Results
 _METRICS = ("kge", "nse")
 # Medians that agree to the two decimals shown are level.
 _LEVEL = 0.005
-_PHRASES = {
-    "better": "beats {}",
-    "ahead": "is ahead of {}, but not beyond sampling noise",
-    "level": "does not beat {}: it is level, or ahead on one score only",
-    "behind": "does not beat {}: it is behind, within sampling noise",
-    "worse": "does not beat {}: it is worse",
-    "not scored": "could not be compared with {}",
-}
 
 
 @dataclass(frozen=True)
@@ -50,10 +42,6 @@ class Contest:
             f"{m.upper()} {number(gain.value, '+.2f')}"
             for m, gain in zip(_METRICS, self.gains, strict=True)
         )
-
-    @property
-    def phrase(self) -> str:
-        return _PHRASES[self.outcome].format(f"{self.opponent} ({self.margins})")
 
     @property
     def row(self) -> list[str]:
@@ -91,7 +79,7 @@ def _table(title: str, caption: str, first: str, contests: Sequence[Contest]) ->
     header = [first, "Sites", "Gain in median KGE", "Gain in median NSE", "Outcome"]
     rule = (
         " Brackets are 95 % bootstrap intervals over the sites that both have. Ahead: on both "
-        "scores. Better: ahead, and one interval excludes zero."
+        "scores. Better: ahead, and one interval excludes zero. Level: ahead on one at most."
     )
     return Table(title, caption + rule, header, [contest.row for contest in contests])
 
@@ -157,12 +145,13 @@ def run_verdict(
 
 def benchmark_verdict(results: Results, baseline: str) -> Verdict:
     others = [name for name in results.scores if name != baseline]
-    contests = {name: Contest.between(results, name, baseline) for name in others}
-    sentences = [f"{name} {contest.phrase}." for name, contest in contests.items()]
-    rows = [Contest(name, contest.gains) for name, contest in contests.items()]
-    table = _table(f"Each simulation against {baseline}", "", "Simulation", rows)
+    contests = [Contest.between(results, name, baseline, name) for name in others]
+    winners = [f"{c.opponent} ({c.margins})" for c in contests if c.outcome == "better"]
+    headline = f"No simulation clearly beats the baseline, {baseline}."
+    if winners:
+        headline = f"The baseline, {baseline}, is beaten by {_listed(winners)}."
     return Verdict(
-        " ".join(sentences) or f"Only the baseline, {baseline}, was scored.",
+        headline,
         _few_sites(results),
-        table,
+        _table(f"Each simulation against {baseline}", "", "Simulation", contests),
     )

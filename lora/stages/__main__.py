@@ -30,6 +30,10 @@ MODULE_OF_RULE = {
     "cross_validate": "validating",
     "score_products": "validating",
     "write_report": "reporting",
+    "record_run": "recording",
+    "route_member": "routing",
+    "route_rivers": "routing",
+    "score_routing": "routing",
 }
 
 

@@ -91,6 +91,9 @@ class _Checker:
         for name in ("irrigated", "urban"):
             if source := getattr(config.screening, name):
                 maps.append((f"screening.{name}", source, read_fraction))
+        for name in ("river_length", "river_slope"):
+            if source := getattr(config.routing, name):
+                maps.append((f"routing.{name}", source, read_map))
         for key, source, read in maps:
             with self.found.checking(key):
                 values = read(source, self.land)

@@ -6,7 +6,7 @@ from lora.errors import about
 from lora.parallel import Workers
 from lora.readers.fields import open_field
 from lora.readers.store import decode, write_store
-from lora.stages import paths
+from lora.stages import events, paths
 from lora.stages.jobs import Input
 
 
@@ -15,7 +15,8 @@ def decode_source(
 ) -> None:
     land, months = files.load(paths.DOMAIN).land, period.months
     with about(entry.key):
-        field = open_field(entry.source, entry.quantity)
+        field = open_field(entry.given, entry.quantity)
         field.require_months(months, least_days)
         decoded = decode(field, land, months, remapping, least_days, workers)
+        decoded = events.counted(decoded, f"decode_source.{entry.slug}", len(months), "months")
         write_store(paths.store(entry.slug), decoded, land.size)

@@ -6,9 +6,13 @@ A pipe is used because it still works when the disk is full.
 import contextlib
 import json
 import os
-from typing import Any
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
+Item = TypeVar("Item")
 _MARK = "@lora "
+_PROGRESS_SECONDS = 5
 
 
 def emit(kind: str, job: str, **details: object) -> None:
@@ -21,3 +25,24 @@ def parse(line: str) -> dict[str, Any] | None:
     with contextlib.suppress(ValueError):
         return json.loads(line.removeprefix(_MARK)) if line.startswith(_MARK) else None
     return None
+
+
+def progress(job: str, total: int, what: str) -> Callable[[], None]:
+    """A function to call after each of `total` items. It reports every few seconds."""
+    done, last = 0, time.monotonic()
+
+    def advance() -> None:
+        nonlocal done, last
+        done += 1
+        if time.monotonic() - last > _PROGRESS_SECONDS:
+            last = time.monotonic()
+            emit("progress", job, text=f"{done} of {total} {what}")
+
+    return advance
+
+
+def counted(items: Iterable[Item], job: str, total: int, what: str) -> Iterator[Item]:
+    advance = progress(job, total, what)
+    for item in items:
+        yield item
+        advance()

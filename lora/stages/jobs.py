@@ -8,6 +8,7 @@ import hashlib
 import json
 import pickle
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,8 @@ from typing import Any
 from lora import files
 from lora.config.model import METHODS, Config
 from lora.config.sources import Source, matching_files
-from lora.errors import about
-from lora.fingerprint import fingerprint
+from lora.errors import InputError, about
+from lora.fingerprint import all_files, file_stamp, fingerprint
 from lora.stages import paths
 
 
@@ -27,8 +28,13 @@ class Input:
     key: str  # in the config
     name: str
     quantity: str
-    source: Source
+    source: Source | None  # None for discharge that LORA routes
     is_grid: bool
+
+    @property
+    def given(self) -> Source:
+        assert self.source is not None
+        return self.source
 
     @property
     def slug(self) -> str:
@@ -37,7 +43,7 @@ class Input:
         unique = (
             "" if plain == self.name else "_" + hashlib.sha256(self.name.encode()).hexdigest()[:8]
         )
-        return f"{self.quantity}_{plain}{unique}"
+        return f"{self.quantity if self.source else 'routed'}_{plain}{unique}"
 
 
 def _input(key: str, name: str, quantity: str, source: Source) -> Input:
@@ -61,6 +67,11 @@ def job_arguments(config: Config) -> dict[str, dict[str, Any]]:
     """Keyword arguments of each job's function. A job is named `rule` or `rule.wildcard`."""
     members = [_input(*entry) for entry in sources_of("members", config.members)]
     rivals = [_input(*entry) for entry in sources_of("validation.rivals", config.validation.rivals)]
+    members += [
+        Input(f"members.{name}.discharge", name, "discharge", None, True)
+        for name, member in config.members.items()
+        if member.discharge == "routed"
+    ]
     screening, least_days = config.screening, config.completeness.min_days_fraction
     stores = {member.name: member.slug for member in members if member.quantity == "runoff"}
     fitting = {
@@ -115,14 +126,54 @@ def job_arguments(config: Config) -> dict[str, dict[str, Any]]:
         },
     }
     for entry in members + rivals:
-        if entry.is_grid:
+        if entry.source is None:
+            arguments = {"runoff": stores[entry.name], "routed": entry.slug}
+            jobs[f"route_member.{entry.slug}"] = arguments | {
+                "period": config.period,
+                "routing": config.routing,
+            }
+        elif entry.is_grid:
             jobs[f"decode_source.{entry.slug}"] = {
                 "entry": entry,
                 "period": config.period,
                 "remapping": config.grid.remapping,
                 "least_days": least_days,
             }
+    jobs["record_run"] = {
+        "config": config.model_copy(update={"cluster": None}),
+        "stamps": {str(path): file_stamp(path) for path in all_files(config)},
+    }
     return jobs
+
+
+def routing_jobs(config: Config, member: str | None, calibrate: bool) -> dict[str, dict[str, Any]]:
+    """The jobs that only `lora route` runs."""
+    if config.network is None:
+        raise InputError(
+            "routing needs flow directions, and the config has polygons. Give `network`."
+        )
+    if member not in (None, "mean", *config.members):
+        raise InputError(
+            f"{member!r} is not a member. Choose `mean`, or one of {', '.join(config.members)}."
+        )
+    jobs = job_arguments(config)
+    runoff = [entry for entry in jobs["aggregate_members"]["members"] if entry.quantity == "runoff"]
+    scoring = {
+        key: jobs["score_products"][key] for key in ("name", "rivals", "coverage", "least_days")
+    }
+    return {
+        "route_rivers": {
+            "name": config.name,
+            "subject": member,
+            "members": [entry for entry in runoff if member in (entry.name, "mean")],
+            "remapping": config.grid.remapping,
+            "routing": config.routing,
+            "calibrate": calibrate,
+            "coverage": scoring["coverage"],
+            "least_days": scoring["least_days"],
+        },
+        "score_routing": scoring | {"formats": config.validation.figure_formats},
+    }
 
 
 def read_settings(job: str) -> dict[str, Any]:
@@ -136,18 +187,20 @@ def _refresh(path: Path, arguments: dict[str, Any]) -> None:
             partial.write_bytes(digest + b"\n" + pickle.dumps(arguments))
 
 
-def prepare(config: Config, work: Path) -> dict[str, Any]:
+def prepare(
+    config: Config, work: Path, extra: dict[str, dict[str, Any]] | None = None
+) -> dict[str, Any]:
     """Bring the settings files up to date, and return what the rules need to know."""
     jobs = job_arguments(config)
-    for job, arguments in jobs.items():
+    for job, arguments in (jobs | (extra or {})).items():
         _refresh(work / paths.settings(job), arguments)
-    entries = [arguments["entry"] for arguments in jobs.values() if "entry" in arguments]
+    members, rivals = jobs["aggregate_members"]["members"], jobs["score_products"]["rivals"]
     grid = config.grid.target
     plan = {
         "jobs": list(jobs),
         "methods": METHODS,
-        "member_sources": [entry.slug for entry in entries if entry.key.startswith("members.")],
-        "rival_sources": [entry.slug for entry in entries if not entry.key.startswith("members.")],
+        "member_sources": [entry.slug for entry in members if entry.is_grid],
+        "rival_sources": [entry.slug for entry in rivals if entry.is_grid],
         "scheduler": config.cluster.scheduler if config.cluster else "",
         "grid_cells": grid.size,
         "member_count": len(config.members),
@@ -156,10 +209,16 @@ def prepare(config: Config, work: Path) -> dict[str, Any]:
     return plan
 
 
-def job_notes(work: Path, product_only: bool = False) -> list[str]:
-    """What the current jobs noted, whether they ran now or earlier."""
-    plan = json.loads((work / paths.PLAN).read_text("utf-8"))
-    later = ("cross_validate", "score_products", "write_report") if product_only else ()
-    logs = [work / paths.log(job) for job in plan["jobs"] if not job.startswith(later)]
+def job_notes(work: Path, jobs: Iterable[str]) -> list[str]:
+    """What these jobs noted, whether they ran now or earlier."""
+    logs = [work / paths.log(job) for job in jobs]
     text = "\n".join(log.read_text("utf-8", "replace") for log in logs if log.exists())
     return list(dict.fromkeys(re.findall(r"(?m)^note: (.*)", text)))
+
+
+def planned_jobs(work: Path, product_only: bool = False) -> list[str]:
+    later = (
+        ("cross_validate", "score_products", "write_report", "record_run") if product_only else ()
+    )
+    plan = json.loads((work / paths.PLAN).read_text("utf-8"))
+    return [job for job in plan["jobs"] if not job.startswith(later)]

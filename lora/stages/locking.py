@@ -7,21 +7,10 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO
 
-from lora.errors import InputError, note
-from lora.files import PARTIAL_PREFIX
+from lora.errors import InputError
+from lora.files import PARTIAL_PREFIX, try_lock
 from lora.stages import paths
-
-
-def _try_lock(file: IO[str], mode: int) -> bool:
-    try:
-        fcntl.flock(file, mode | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError:
-        note("This file system has no locks. Start only one run at a time in the folder.")
-    return True
 
 
 def _clear_partial_files(out: Path) -> None:
@@ -47,11 +36,11 @@ def exclusive(out: Path, say: Callable[[str], None]) -> Iterator[int]:
             raise InputError(
                 f"cannot write to {out}: {error.strerror}. Choose another folder with --out."
             ) from None
-        if not _try_lock(run, fcntl.LOCK_EX):
+        if not try_lock(run.fileno(), fcntl.LOCK_EX):
             raise InputError(f"another run is using {out}. Wait for it, or choose another --out.")
-        if not _try_lock(jobs, fcntl.LOCK_EX):
+        if not try_lock(jobs.fileno(), fcntl.LOCK_EX):
             say("Waiting for the jobs of an interrupted run to end")
             fcntl.flock(jobs, fcntl.LOCK_EX)
         _clear_partial_files(out)
-        _try_lock(jobs, fcntl.LOCK_SH)
+        try_lock(jobs.fileno(), fcntl.LOCK_SH)
         yield jobs.fileno()

@@ -13,7 +13,8 @@ def _remove_derived_outputs() -> None:
     """A run that stops after the product must not leave the last product's report beside it."""
     for path in paths.DERIVED_FILES:
         path.unlink(missing_ok=True)
-    files.remove_listed(paths.FIGURES)
+    for folder in (paths.FIGURES, paths.ROUTING / paths.FIGURES.name):
+        files.remove_listed(folder)
 
 
 def write_runoff(

@@ -14,6 +14,10 @@ REGION_TABLE = Path("regions.pkl")
 TOTALS = Path("totals.json")
 RESULTS = Path("results.pkl")
 VERDICT = Path("verdict.txt")
+RECORD = Path("inputs.json")
+ROUTED = Path("routed.pkl")
+CALIBRATION = Path("calibration")
+ROUTING_SUMMARY = Path("routing.txt")
 JOBS_LOCK = Path("jobs.lock")
 
 OUT = Path("..")
@@ -30,10 +34,14 @@ FIGURES = OUT / "figures"
 PROVENANCE = OUT / "provenance.json"
 DISCHARGE = OUT / "discharge.nc"
 ROUTING = OUT / "routing"
+ROUTING_PARAMETERS = ROUTING / "parameters.csv"
+ROUTING_SCORES = tuple(
+    ROUTING / name for name in ("report.html", "scores.csv", "comparisons.csv", "series.nc")
+)
 
 PRODUCT_FILES = (RUNOFF, GAUGES, WEIGHTS, PARTIAL_WEIGHTS, REGIONS)
 # What describes the product, and is wrong once the product changes.
-DERIVED_FILES = (SERIES, SCORES, REPORT, PROVENANCE, DISCHARGE)
+DERIVED_FILES = (SERIES, SCORES, REPORT, PROVENANCE, DISCHARGE, ROUTING_PARAMETERS, *ROUTING_SCORES)
 OUTPUTS = (*PRODUCT_FILES, VALIDATION, REPORT, FIGURES, PROVENANCE, DISCHARGE, ROUTING)
 
 

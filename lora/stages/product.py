@@ -57,7 +57,7 @@ def flows_at_gauges(
         if not entry.is_grid:
             with about(entry.key):
                 found[entry.key] = table_flows(
-                    entry.source, gauges.column("id").tolist(), gauges.times, least_days
+                    entry.given, gauges.column("id").tolist(), gauges.times, least_days
                 )
     return {(entry.name, entry.quantity): found[entry.key] for entry in entries}
 
@@ -71,11 +71,11 @@ def _require_plausible(
         f"{member.key}: {problem}"
         for member, mean in zip(members, means.T, strict=True)
         for test in (sign_problem, magnitude_problem)
-        if (problem := test(mean, str(member.source.path)))
+        if (problem := test(mean, str(member.given.path)))
     ]
     cell_km2 = files.load(paths.DOMAIN).land.area_km2
     far = scale_problems(means, cell_km2, basins, gauges.observed, checks.max_runoff_ratio)
-    problems = problems or [f"{members[k].key} ({members[k].source.path}): {why}" for k, why in far]
+    problems = problems or [f"{members[k].key} ({members[k].given.path}): {why}" for k, why in far]
     if problems:
         raise InputError("\n".join(problems))
 

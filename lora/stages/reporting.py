@@ -1,6 +1,7 @@
 """The stage that writes the report."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lora.report.page import write_page
 from lora.report.run_page import run_page
 from lora.report.run_view import FieldSummary, RunView
 from lora.stages import paths
-from lora.stages.jobs import job_notes
+from lora.stages.jobs import job_notes, planned_jobs
 
 
 def write_report(
@@ -49,6 +50,6 @@ def write_report(
         stations=files.read_csv(paths.GAUGES),
     )
     total = json.loads(paths.TOTALS.read_text())["runoff_km3_per_year"]
-    page = run_page(view, total, job_notes(paths.OUT / "work"))
+    page = run_page(view, total, job_notes(Path(), planned_jobs(Path())))
     write_page(page, paths.REPORT, f"{name} · {method}", formats, workers.threads)
     files.write_text(paths.VERDICT, page.verdict.headline)

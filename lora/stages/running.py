@@ -10,14 +10,14 @@ from lora import files
 from lora.config.loading import load_config
 from lora.config.model import Config
 from lora.errors import InputError, log
-from lora.fingerprint import files_read, fingerprint, named_paths
+from lora.fingerprint import all_files, fingerprint
 from lora.stages import paths
-from lora.stages.jobs import job_notes, prepare
+from lora.stages.jobs import job_notes, planned_jobs, prepare, routing_jobs
 from lora.stages.locking import exclusive
 from lora.stages.scheduling import run_snakemake
 
 Say = Callable[[str], None]
-_NOT_READ_BY_CHECKS = ("name", "method", "screening", "weighting", "transfer", "cluster")
+_NOT_READ_BY_CHECKS = ("name", "method", "screening", "weighting", "transfer", "release", "cluster")
 
 
 def default_cores() -> int:
@@ -31,12 +31,11 @@ def default_out(name: str) -> Path:
 def _require_inputs_apart(config: Config, out: Path) -> None:
     work = out.resolve() / "work"
     written = [work, *((work / path).resolve() for path in paths.OUTPUTS)]
-    for pattern in named_paths(config):
-        for path in map(Path.resolve, files_read(pattern)):
-            if any(path.is_relative_to(place) for place in written):
-                raise InputError(
-                    f"{path} is an input, and a run into {out} would overwrite it. Choose another --out."
-                )
+    for path in map(Path.resolve, all_files(config)):
+        if any(path.is_relative_to(place) for place in written):
+            raise InputError(
+                f"{path} is an input, and a run into {out} would overwrite it. Choose another --out."
+            )
 
 
 def check_inputs(config: Config, out: Path, say: Say) -> None:
@@ -69,7 +68,7 @@ def _summary(out: Path, product_only: bool) -> list[str]:
     )
     written = [path for path in paths.OUTPUTS if (work / path).exists()]
     return [
-        *(f"Note: {message}" for message in job_notes(work, product_only)),
+        *(f"Note: {message}" for message in job_notes(work, planned_jobs(work, product_only))),
         "",
         f"Gauges   {len(gauges) - dropped.total():,} kept, {dropped.total():,} dropped"
         + (f" ({_counted(dropped)})" if dropped else ""),
@@ -97,6 +96,21 @@ def run_workflow(
         if (work / (paths.TOTALS if product_only else paths.VERDICT)).exists():
             for line in _summary(out, product_only):
                 say(line)
+
+
+def run_routing(
+    config: Config, out: Path, cores: int | None, member: str | None, calibrate: bool, say: Say
+) -> None:
+    with exclusive(out, say) as lock:
+        check_inputs(config, out, say)
+        work, jobs = out.resolve() / "work", routing_jobs(config, member, calibrate)
+        prepare(config, work, jobs)
+        if not run_snakemake(work, ["rivers"], cores or default_cores(), (), lock, say):
+            say("Nothing to do: the outputs are up to date.")
+        for message in job_notes(work, jobs):
+            say(f"Note: {message}")
+        say("\n" + (work / paths.ROUTING_SUMMARY).read_text("utf-8"))
+        say(f"Files    {out}: {paths.DISCHARGE.name}, {paths.ROUTING.name}/report.html")
 
 
 def run(

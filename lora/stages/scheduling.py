@@ -102,6 +102,8 @@ def run_snakemake(
                 elif event["kind"] == "start":
                     unfinished.add(event["job"])
                     say(f"[{time.time() - started:5.1f} s] {_label(event['job'])}")
+                elif event["kind"] == "progress":
+                    say(f"[{time.time() - started:5.1f} s] {_label(event['job'])}: {event['text']}")
                 elif event["kind"] == "error":
                     errors.append(event)
                 else:

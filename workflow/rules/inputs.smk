@@ -54,6 +54,8 @@ rule decode_source:
         data=paths.store_values("{source}"),
     log:
         paths.log("decode_source.{source}"),
+    wildcard_constraints:
+        source="(runoff|discharge)_[^/.]+",
     threads: 1
     resources:
         mem_mb=memory(2000),

@@ -65,3 +65,23 @@ rule write_report:
         runtime=60,
     shell:
         JOB
+
+
+rule record_run:
+    input:
+        settings=paths.settings("record_run"),
+        product=paths.PRODUCT_FILES,
+        series=paths.SERIES,
+        scores=paths.SCORES,
+        report=paths.REPORT,
+    output:
+        provenance=paths.PROVENANCE,
+        record=paths.RECORD,
+    log:
+        paths.log("record_run"),
+    threads: MANY
+    resources:
+        mem_mb=memory(1000),
+        runtime=60,
+    shell:
+        JOB

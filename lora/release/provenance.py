@@ -1,0 +1,148 @@
+"""The record of what made a run, in a form that can be published."""
+
+import json
+import os
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from lora.config.model import Config
+from lora.errors import InputError
+from lora.fingerprint import file_stamp, files_read, named_paths
+from lora.parallel import Workers
+from lora.release.checksums import sha256
+from lora.text import read_text
+from lora.version import FORMAT_VERSION, __version__
+
+FILE_NAME = "provenance.json"
+PRIVATE_RECORD = Path("work/inputs.json")
+RUN_FILES = (
+    *("runoff.nc", "gauges.csv", "weights.csv", "weights_partial.csv", "regions.gpkg"),
+    *("validation/series.nc", "validation/scores.csv", "report.html"),
+)
+
+
+def public_names(config: Config) -> dict[Path, str]:
+    """A relative name for each path, glob and file.
+
+    What lies under the config's folder keeps its place there. Other folders, whose names may be
+    people's, become `external-1` and so on.
+    """
+    names: dict[Path, str] = {}
+    outside: dict[Path, str] = {}
+    for pattern in named_paths(config):
+        paths = [pattern, *files_read(pattern)]
+        plain = [Path(os.path.normpath(path)) for path in paths]
+        root = Path(os.path.commonpath([path.parent for path in plain]))
+        if root.is_relative_to(config.folder) and not _holds_homes(config.folder):
+            root, prefix = config.folder, ""
+        else:
+            prefix = outside.setdefault(root, f"external-{len(outside) + 1}/")
+        names |= {
+            path: prefix + own.relative_to(root).as_posix()
+            for path, own in zip(paths, plain, strict=True)
+        }
+    return names
+
+
+def _holds_homes(folder: Path) -> bool:
+    return folder in Path.home().parents
+
+
+def _with_names(value: Any, names: dict[Path, str]) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_names(item, names) for key, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [_with_names(item, names) for item in value]
+    return names[value] if isinstance(value, Path) else value
+
+
+def _dependency_versions() -> dict[str, str]:
+    try:
+        required = metadata.requires("lora-runoff") or []
+    except metadata.PackageNotFoundError:  # run from a checkout that was never installed
+        required = ["numpy", "scipy", "netCDF4"]
+    names = sorted(re.split(r"[^\w.-]", line)[0] for line in required if "extra ==" not in line)
+    return {"python": platform.python_version()} | {name: metadata.version(name) for name in names}
+
+
+def make_records(
+    config: Config, stamps: dict[str, str], run: Path, threads: int
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The public provenance, and a private record of where the inputs are on this machine."""
+    names, inputs = public_names(config), [Path(path) for path in stamps]
+    digests = list(Workers(threads).map(sha256, [*inputs, *(run / name for name in RUN_FILES)]))
+    for path in inputs:
+        if file_stamp(path) != stamps[str(path)]:
+            raise InputError(f"{path} changed during the run. Run the same command again.")
+    public = {
+        "format_version": FORMAT_VERSION,
+        "software": {"name": "lora-runoff", "version": __version__},
+        "dependencies": _dependency_versions(),
+        "config": _with_names(config.model_dump(), names),
+        "inputs": {
+            names[p]: {"bytes": p.stat().st_size, "sha256": d}
+            for p, d in zip(inputs, digests, strict=False)
+        },
+        "outputs": dict(zip(RUN_FILES, digests[len(inputs) :], strict=True)),
+    }
+    private = {
+        "format_version": FORMAT_VERSION,
+        "patterns": list(dict.fromkeys(map(str, named_paths(config)))),
+        "files": {
+            str(p): {"stamp": stamps[str(p)], "sha256": d}
+            for p, d in zip(inputs, digests, strict=False)
+        },
+    }
+    return public, private
+
+
+def read_record(path: Path, *keys: str) -> dict[str, Any]:
+    try:
+        record = json.loads(read_text(path))
+        version, _ = record["format_version"], [record[key] for key in keys]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged. Restore it, or run the config again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {version}; this release reads up to {FORMAT_VERSION}. Upgrade LORA."
+        )
+    return dict(record)
+
+
+def read_provenance(folder: Path) -> dict[str, Any]:
+    return read_record(
+        folder / FILE_NAME, "software", "dependencies", "config", "inputs", "outputs"
+    )
+
+
+def require_releasable(run: Path) -> dict[str, Any]:
+    """The run's provenance, if the run is complete and its inputs and outputs are as recorded."""
+    again = "Run `lora run` on its config again, without --product-only."
+    for name in (*RUN_FILES, FILE_NAME, PRIVATE_RECORD):
+        if not (run / name).exists():
+            raise InputError(f"{run} is an incomplete run: {name} is missing. {again}")
+    provenance, private = (
+        read_provenance(run),
+        read_record(run / PRIVATE_RECORD, "patterns", "files"),
+    )
+    for name, digest in provenance["outputs"].items():
+        if sha256(run / name) != digest:
+            raise InputError(
+                f"{run / name} has changed since the run was completed. Delete it. {again}"
+            )
+    try:
+        now = {str(path) for pattern in private["patterns"] for path in files_read(Path(pattern))}
+    except InputError as error:
+        raise InputError(f"an input of {run} is gone: {error}") from None
+    for path in sorted(now | set(private["files"])):
+        then = private["files"].get(path)
+        if then is None or path not in now:
+            raise InputError(
+                f"the input {path} has {'gone' if then else 'appeared'} since the run. {again}"
+            )
+        if file_stamp(Path(path)) != then["stamp"] and sha256(Path(path)) != then["sha256"]:
+            raise InputError(f"the input {path} has changed since the run. {again}")
+    return provenance

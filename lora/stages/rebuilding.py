@@ -1,0 +1,79 @@
+"""`lora rebuild`: a release's run again, from its provenance and the user's copy of the inputs."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from lora.config.loading import validate
+from lora.config.model import Config
+from lora.errors import InputError, RunError, note, some
+from lora.fingerprint import named_paths
+from lora.release.building import write_yaml
+from lora.release.checksums import sha256
+from lora.release.grids import largest_difference
+from lora.release.provenance import FILE_NAME, read_provenance
+from lora.stages.locking import exclusive
+from lora.stages.running import Say, default_out, run_workflow
+from lora.version import __version__
+
+
+def _find_inputs(wanted: dict[str, Any], folders: Sequence[Path]) -> dict[str, Path]:
+    """By checksum, so that names and layout do not matter."""
+    by_size, digest = defaultdict(list), cache(sha256)
+    for folder in folders:
+        for parent, _, names in os.walk(folder.absolute(), followlinks=True):
+            for path in filter(Path.is_file, (Path(parent, name) for name in names)):
+                by_size[path.stat().st_size].append(path)
+    found = {
+        name: next((path for path in by_size[own["bytes"]] if digest(path) == own["sha256"]), None)
+        for name, own in wanted.items()
+    }
+    if missing := [name for name, path in found.items() if path is None]:
+        raise InputError(
+            f"no file under {some(folders)} has the checksum of {some(missing)}. "
+            "Get those inputs unchanged, and list their folders with --inputs."
+        )
+    return {name: path.resolve() for name, path in found.items() if path}
+
+
+def rebuild(
+    release: Path, inputs: Sequence[Path], out: Path | None, cores: int | None, say: Say
+) -> None:
+    provenance = read_provenance(release)
+    name = validate(Config, provenance["config"], release / FILE_NAME).name
+    out = (out or default_out(f"{name}-rebuilt")).resolve()
+    if out.is_relative_to(release.resolve()):
+        raise InputError(
+            f"{out} lies inside the release, which must not change. Choose another --out."
+        )
+    linked = out / "linked-inputs"
+    config = validate(Config, provenance["config"], linked / "config.yaml")
+    # A stranger wrote this file, so it may name nothing outside the folder of links.
+    for path in (*named_paths(config), *(linked / own for own in provenance["inputs"])):
+        if ".." in path.parts or not path.is_relative_to(linked):
+            raise InputError(
+                f"{release / FILE_NAME} names {path}, outside its inputs. Download it again."
+            )
+    if (made_by := provenance["software"]["version"]) != __version__:
+        note(
+            f"The release was made by lora {made_by}, and this is {__version__}; values may differ."
+        )
+    say("Looking for the inputs")
+    found = _find_inputs(provenance["inputs"], inputs)
+    with exclusive(out, say):
+        for own, path in found.items():
+            (linked / own).parent.mkdir(parents=True, exist_ok=True)
+            if (linked / own).is_symlink():
+                (linked / own).unlink()
+            (linked / own).symlink_to(path)
+        write_yaml(linked / "config.yaml", provenance["config"])
+    run_workflow(config.model_copy(update={"cluster": None}), out, cores, False, (), say)
+    if difference := largest_difference(release, out):
+        raise RunError(
+            f"the rebuilt runoff differs from the release by up to {difference:.3g} kg m-2 s-1. "
+            f"`lora diff {release} {out}` shows which versions differ."
+        )
+    say("The rebuilt runoff is identical to the release's.")

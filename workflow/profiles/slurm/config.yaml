@@ -1,0 +1,7 @@
+# lora run CONFIG --cores 8 -- --profile slurm
+# Needs the `slurm` extra, and a file system that the nodes share. Threads, memory and run time
+# come from the rules. Add your site's slurm_account and slurm_partition to a copy of this folder.
+executor: slurm
+jobs: 100
+latency-wait: 60
+retries: 1
