@@ -109,7 +109,10 @@ def mask_problem(values: FloatArray, land: BoolArray, grid: Grid, file: str) -> 
         if overlaps[place] > best[0]:
             best = int(overlaps[place]), " and ".join(filter(None, (flip, shift)))
     before, after = (shared / (total - shared) for shared in (as_is, best[0]))
-    if after < 0.4 or after - before < _MASK_GAIN or best[0] - as_is < _MASK_GAIN_CELLS:
+    # Coasts face every way on a globe, so only a true shift takes most cells off the sea.
+    leaves_the_sea = grid.wraps and mask.sum() - best[0] < (mask.sum() - as_is) / 4
+    is_better = after - before >= _MASK_GAIN or leaves_the_sea
+    if after < 0.4 or not is_better or best[0] - as_is < _MASK_GAIN_CELLS:
         return None
     return (
         f"the land mask of {file} matches {before:.0%} of the land as it is, but {after:.0%} when "

@@ -145,7 +145,7 @@ def read_polygons(source: Polygons, columns: tuple[str, ...], key: str = "id_col
 def cell_fractions(geometry: np.ndarray, grid: Grid) -> sparse.csr_array:
     """(polygon, grid cell): the share of the cell inside the polygon."""
     total = sparse.csr_array((len(geometry), grid.size))
-    frame = geopandas.GeoDataFrame(geometry=list(geometry))
+    frame = geopandas.GeoDataFrame(geometry=list(geometry), crs="EPSG:4326")
     # A grid that runs past 180° meets the polygons a second time, one turn to the west.
     for turn in (0, -360) if grid.lon_edges[-1] > 180 else (0,):
         west, east = grid.lon_edges[[0, -1]] + turn

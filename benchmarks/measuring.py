@@ -1,0 +1,59 @@
+"""Timing commands, for the other scripts in this folder."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from lora.config.loading import load_config
+
+CORES = 2
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    peak_mb: float  # of the largest single process
+    output: str
+
+
+def timed(*command: object) -> Timing:
+    os.sync()  # so that the last command's writes do not slow this one
+    started = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as process:
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{command} failed:\n{output}")
+    return Timing(time.perf_counter() - started, usage.ru_maxrss / 1024, output)
+
+
+def lora(command: str, config: Path, out: Path, *flags: str) -> Timing:
+    return timed(
+        sys.executable, "-m", "lora", command, config, "--out", out, "--cores", CORES, *flags
+    )
+
+
+def changed_config(source: Path, target: Path, **sections: object) -> Path:
+    """A copy elsewhere, with absolute paths and some sections replaced."""
+    content = load_config(source).model_dump(mode="json", exclude_unset=True)
+    target.write_text(yaml.safe_dump(content | sections, sort_keys=False))
+    return target
+
+
+def stage_seconds(out: Path) -> dict[str, float]:
+    """Summed over a rule's jobs, less the start of their interpreters."""
+    seconds: dict[str, float] = defaultdict(float)
+    for log in sorted((out / "work/logs").glob("*.log"), key=lambda path: path.stat().st_mtime):
+        if took := re.search(r"took: ([\d.]+)", log.read_text()):
+            seconds[log.name.partition(".")[0]] += float(took[1])
+    return seconds

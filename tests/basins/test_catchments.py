@@ -1,0 +1,135 @@
+import geopandas
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+from lora.basins.aggregation import Aggregator
+from lora.basins.network import Network
+from lora.config.sources import Polygons
+from lora.errors import InputError
+from lora.grid import Grid
+from lora.readers.polygons import ID_COLUMNS, cell_fractions, read_polygons
+from tests.support.grids import all_land
+from tests.support.tiny import Tiny
+
+GLOBE = Grid(-180, 90, 1, 180, 360)
+
+
+def test_a_network_by_hand():
+    #  0 → 1 → 3 ← 2      4 → 5
+    network = Network.from_receivers(all_land(Grid(0, 1, 1, 1, 6)), np.array([1, 3, 3, -1, 5, -1]))
+    assert network.accumulate(np.arange(1.0, 7)).tolist() == [1, 3, 3, 10, 5, 11]
+    assert network.outlet.tolist() == [3, 3, 3, 3, 5, 5]
+
+
+def test_a_loop_is_located(tiny):
+    tiny.directions[2, 5] = 4
+    with pytest.raises(
+        InputError, match="directions.nc: .*loop: 2 cells.*latitude 2.75, longitude 12.25"
+    ):
+        tiny.run()
+
+
+def test_a_gauge_moves_to_the_cell_with_its_area_unless_pinned(tiny):
+    tiny.stations[0]["lon"] += 0.5
+    tiny.folder.mkdir()
+    (tiny.folder / "o.csv").write_text(
+        "id,lat,lon,role,reason\nd1,3.25,14.75,,\nd2,,,dropped,dam\nd3,,,non-donor,lake\n"
+    )
+    tiny.config["allocation"] = {"overrides": "o.csv"}
+    tiny.run("screen_gauges")
+    gauges = tiny.table("gauges.csv").set_index("id")
+    assert gauges.cells[["u0", "d1"]].tolist() == [4, 10]
+    assert gauges.status[["d1", "d2", "d3"]].tolist() == ["donor", "dropped", "non-donor"]
+    assert gauges.reason["d2"] == "excluded by override: dam"
+
+
+def test_basins_across_180_degrees_equal_the_same_basins_elsewhere(tiny, tmp_path):
+    crossing = Tiny(tmp_path / "crossing/inputs", west=179)
+    tiny.run()
+    crossing.run()
+    np.testing.assert_allclose(crossing.load().mrro, tiny.load().mrro, rtol=1e-5)
+
+
+def test_a_global_network_drains_across_180_degrees():
+    assert GLOBE.shifted(np.array([359, 360]), 0, np.array([1, -1])).tolist() == [0, 719]
+
+
+@given(st.integers(0, 999))
+def test_aggregation_keeps_volume(seed):
+    rng = np.random.default_rng(seed)
+    values, area, basin = rng.random(30), rng.uniform(1, 9, 30), np.arange(30) % 4
+    areas = sparse.csr_array((area, (basin, np.arange(30))))
+    assert Aggregator(areas)(values) @ areas.sum(axis=1) == pytest.approx(values @ area)
+
+
+def test_missing_cells_do_not_count_as_zero_and_coverage_is_required():
+    mean = Aggregator(sparse.csr_array([[4.0, 4, 2]]), least_km2=8)
+    assert mean(np.array([1, 3, np.nan])) == 2
+    assert np.isnan(mean(np.array([np.nan, 3, 1])))
+
+
+def polygons(tmp_path, outline, crs=4326, to=None, name="a.gpkg"):
+    frame = geopandas.GeoDataFrame({"HYBAS_ID": [7.0]}, geometry=[outline], crs=crs)
+    frame.to_crs(to or crs).to_file(tmp_path / name)
+    shapes = read_polygons(Polygons(path=tmp_path / name), ID_COLUMNS)
+    assert shapes.labels == ["7"]
+    return cell_fractions(shapes.geometry, GLOBE).toarray().reshape(GLOBE.shape)
+
+
+@pytest.mark.parametrize(
+    ("outline", "options", "expected"),
+    [
+        (shapely.box(10.25, 0, 12, 1), {}, {190: 0.75, 191: 1}),
+        (shapely.box(10.25, 0, 12, 1), {"to": 3857, "name": "a.shp"}, {190: 0.75, 191: 1}),
+        (shapely.box(10.1, 0.1, 10.2, 0.2), {"name": "a.geojson"}, {190: 0.01}),
+        (shapely.Polygon([(10, 0), (11, 1), (11, 0), (10, 1)]), {}, {190: 0.5}),
+        (shapely.box(179, 0, 180.5, 1), {}, {359: 1, 0: 0.5}),
+        (shapely.Polygon([(179, 0), (-179.5, 0), (-179.5, 1), (179, 1)]), {}, {359: 1, 0: 0.5}),
+    ],
+)
+def test_exact_cell_fractions(tmp_path, outline, options, expected):
+    fractions = polygons(tmp_path, outline, **options)
+    assert fractions[89, list(expected)] == pytest.approx(list(expected.values()), abs=1e-5)
+    assert fractions.sum() == pytest.approx(sum(expected.values()), abs=1e-5)
+
+
+def test_real_grdc_polygons_have_their_stated_area(shared):
+    path = shared / "formats/grdc/stationbasins.geojson"
+    stated = geopandas.read_file(path, ignore_geometry=True).area_calc
+    assert read_polygons(Polygons(path=path), ID_COLUMNS).area_km2 == pytest.approx(
+        stated, rel=0.01
+    )
+
+
+def use_polygons(tiny):
+    tiny.folder.mkdir(exist_ok=True)
+    gauges = {
+        s["id"]: shapely.box(10, s["lat"] - 0.25, s["lon"] + 0.25, s["lat"] + 0.25)
+        for s in tiny.stations
+    }
+    rivers = {
+        f"r{row}": shapely.box(10, lat - 0.25, 15, lat + 0.25) for row, lat in enumerate(tiny.lat)
+    }
+    for name, outlines in (("gauges", gauges), ("rivers", rivers)):
+        geopandas.GeoDataFrame(
+            {"id": list(outlines)}, geometry=list(outlines.values()), crs=4326
+        ).to_file(tiny.folder / f"{name}.gpkg")
+    tiny.config |= {
+        "network": None,
+        "basins": {"gauges": "gauges.gpkg", "receptors": "rivers.gpkg"},
+    }
+
+
+def test_polygons_give_what_the_network_gives_nesting_included(tiny):
+    tiny.run("score_products")
+    grid, series = tiny.load(), tiny.load("validation/series.nc")
+    use_polygons(tiny)
+    tiny.run("write_report")
+    np.testing.assert_allclose(tiny.load().mrro, grid.mrro, rtol=1e-4)
+    np.testing.assert_allclose(
+        tiny.load("validation/series.nc").discharge, series.discharge, rtol=1e-3
+    )

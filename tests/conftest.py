@@ -1,0 +1,58 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from lora.errors import collected_notes
+from tests.support.running import cli
+from tests.support.tiny import Tiny
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+SHARED = Path(os.environ.get("LORA_DATA", Path(__file__).parents[2] / "shared/data")).resolve()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.exists():
+        pytest.skip("the real data is absent; set LORA_DATA to its folder")
+    return SHARED
+
+
+@pytest.fixture
+def notes():
+    with collected_notes() as found:
+        yield found
+
+
+@pytest.fixture
+def tiny(tmp_path):
+    return Tiny(tmp_path / "inputs")
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A whole run of the tiny world, with awkward paths and names. Do not change it."""
+    tiny = Tiny(tmp_path_factory.mktemp("finished") / 'l\'été "2020" {a} [b] $c' / "inputs")
+    tiny.stations[0]["name"] = "</script><img src=x onerror=alert(1)> $\\frac{ & <!--/observed-->"
+    tiny.stations[1]["name"] = "=HYPERLINK(1)"
+    tiny.add_gauge("small", 7, 0, name="<b>Brook</b>")
+    tiny.config["validation"] = {
+        "rivals": {"true <i>one": {"runoff": "truth.nc"}},
+        "subset": {"name": "two", "members": ["a", "b"]},
+    }
+    tiny.config["release"] = {
+        "creators": [{"name": "Example Institute"}],
+        "licence": "CC-BY-4.0",
+        "doi": "10.5072/example.1",
+    }
+    cli("run", tiny.write(), "--out", tiny.out)
+    return tiny
+
+
+@pytest.fixture(scope="session")
+def world(shared, tmp_path_factory):
+    out = tmp_path_factory.mktemp("world")
+    cli("run", shared / "world/config.yaml", "--out", out)
+    return out

@@ -1,0 +1,212 @@
+import getpass
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import rasterio
+import xarray as xr
+import yaml
+from compliance_checker.runner import CheckSuite
+
+from lora.errors import InputError
+from lora.release import building
+from lora.release.checksums import verify_release
+from lora.release.differences import describe_differences
+from tests.support.running import cli
+from tests.support.tiny import Tiny
+
+pytestmark = pytest.mark.xdist_group("release")
+EPOCH = {"SOURCE_DATE_EPOCH": "1700000000"}
+YEAR = "synthetic-tiny_v1.0_2004.nc"
+
+
+@pytest.fixture(scope="module")
+def release(finished, tmp_path_factory):
+    out = tmp_path_factory.mktemp("release") / "v1"
+    cli("release", finished.out, "--version", "1.0", "--out", out, "--zarr", env=EPOCH)
+    return out
+
+
+@pytest.fixture(scope="module")
+def other(tmp_path_factory):
+    """A lora-plus run with one gauge less, a glob, and an input outside its folder."""
+    tiny = Tiny(tmp_path_factory.mktemp("other") / "inputs")
+    tiny.keep_gauges(*list(tiny.records)[1:])
+    tiny.config |= {"method": "lora-plus", "attributes": {"wetness": "../private-name/wetness.nc"}}
+    tiny.config["gauges"][0]["series"] = "discharge*.csv"
+    path = tiny.write()
+    (tiny.folder.parent / "private-name").mkdir()
+    shutil.move(tiny.folder / "wetness.nc", tiny.folder.parent / "private-name")
+    cli("run", path, "--out", tiny.out)
+    building.build_release(tiny.out, "2", tiny.out.parent / "v2", False, True)
+    return tiny
+
+
+def test_yearly_files_and_zarr_hold_the_runs_values(release, finished):
+    expected = finished.load()[["mrro", "mrro_sd"]]
+    with xr.open_mfdataset(
+        sorted(release.glob("*.nc")), data_vars="minimal", compat="override", coords="minimal"
+    ) as years:
+        xr.testing.assert_equal(years[["mrro", "mrro_sd"]], expected)
+        assert years.mrro.dims == ("time", "lat", "lon") and "not their LORA v1.0" in years.summary
+    xr.testing.assert_equal(
+        xr.open_zarr(release / "synthetic-tiny_v1.0.zarr")[["mrro", "mrro_sd"]], expected
+    )
+
+
+@pytest.mark.parametrize(("checker", "least_weight"), [("cf:1.8", 2), ("acdd:1.3", 3)])
+def test_the_compliance_checker_finds_no_error(release, other, checker, least_weight):
+    suite = CheckSuite()
+    suite.load_all_available_checkers()
+    for path in (release / YEAR, other.out.parent / "v2/synthetic-tiny_v2_2000.nc"):
+        with netCDF4.Dataset(path) as dataset:
+            results, errors = suite.run_all(dataset, [checker])[checker]
+        failed = [
+            (r.name, r.msgs)
+            for r in results
+            if r.weight >= least_weight and r.value[0] < r.value[1]
+        ]
+        assert results and not errors and not failed
+
+
+def test_gdal_sees_the_grid_dates_and_values(release, finished):
+    with rasterio.open(f"netcdf:{release / YEAR}:mrro") as file:
+        assert tuple(file.bounds) == (10, 0, 15, 4) and file.crs.is_geographic
+        assert np.datetime64("1900-01-01") + int(file.tags(2)["NETCDF_DIM_time"]) == np.datetime64(
+            "2004-02-01"
+        )
+        np.testing.assert_array_equal(file.read(2), finished.load().mrro[49])
+
+
+@pytest.mark.skipif(not shutil.which("cdo"), reason="CDO is not installed")
+def test_cdo_sees_the_grid_dates_and_values(release, finished):
+    command = [
+        "cdo",
+        "-s",
+        "outputtab,date,lat,lon,value",
+        "-seltimestep,2",
+        "-selname,mrro",
+        release / YEAR,
+    ]
+    date, *numbers = subprocess.check_output(command, text=True).splitlines()[13].split()
+    assert date == "2004-02-01"
+    assert list(map(float, numbers)) == pytest.approx(
+        [3.25, 11.25, float(finished.load().mrro[49, 1, 2])], rel=1e-5
+    )
+
+
+def test_metadata_come_from_the_config(release):
+    citation, zenodo = (
+        yaml.safe_load((release / "CITATION.cff").read_text()),
+        json.loads((release / ".zenodo.json").read_text()),
+    )
+    assert (citation["authors"], citation["doi"]) == (
+        [{"name": "Example Institute"}],
+        "10.5072/example.1",
+    )
+    assert (zenodo["license"], zenodo["publication_date"]) == ("cc-by-4.0", "2023-11-14")
+    provenance = json.loads((release / "provenance.json").read_text())
+    assert (
+        provenance["format_version"] == 1 and provenance["dependencies"]["numpy"] == np.__version__
+    )
+    assert provenance["config"]["screening"]["min_months"] == 60 and "a.nc" in provenance["inputs"]
+
+
+def test_no_path_user_or_observation_leaks(release, other):
+    private = [
+        str(release.parents[1]),
+        str(Path.home()) + "/",
+        f"/{getpass.getuser()}/",
+        "private-name",
+    ]
+    for path in filter(Path.is_file, [*release.rglob("*"), *(other.out.parent / "v2").rglob("*")]):
+        assert not [text for text in private if text.encode() in path.read_bytes()], path
+    assert (
+        not list(release.rglob("series.nc"))
+        and 'id="observed"' not in (release / "report.html").read_text()
+    )
+    assert (other.out.parent / "v2/validation/series.nc").exists()
+
+
+def test_text_that_begins_like_a_formula_stays_text(release):
+    assert ",'=HYPERLINK(1)," in (release / "gauges.csv").read_text()
+
+
+def test_verify_and_sha256sum_name_what_is_wrong(release, tmp_path):
+    assert "intact" in cli("verify", release)
+    subprocess.run(["sha256sum", "-c", "--quiet", "SHA256SUMS"], cwd=release, check=True)
+    copy = shutil.copytree(release, tmp_path / "copy")
+    (copy / "weights.csv").unlink()
+    (copy / ".hidden").touch()
+    (copy / YEAR).write_bytes((copy / YEAR).read_bytes()[:-1] + b"\x01")
+    assert f"missing: weights.csv\n  extra: .hidden\n  altered: {YEAR}" in cli(
+        "verify", copy, status=2
+    )
+
+
+def test_a_release_is_never_overwritten_nor_left_half_made(
+    release, finished, tmp_path, monkeypatch
+):
+    assert "never overwritten" in cli(
+        "release", finished.out, "--version", "2", "--out", release, status=2
+    )
+    assert verify_release(release) > 20
+    monkeypatch.setattr(building, "write_checksums", lambda folder: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        building.build_release(finished.out, "1", tmp_path / "v", False, False)
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_incomplete_or_outdated_run_is_refused(other, tmp_path):
+    def refused(message):
+        with pytest.raises(InputError, match=message):
+            building.build_release(other.out, "3", tmp_path / "v", False, False)
+
+    for path, message in (
+        (other.folder / "a.nc", "a.nc has changed"),
+        (other.out / "weights.csv", "weights.csv has changed"),
+    ):
+        content, status = path.read_bytes(), path.stat()
+        path.write_bytes(content[:-1] + b"\x07")
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+        refused(message)
+        path.write_bytes(content)
+    (other.folder / "discharge2.csv").touch()
+    refused("discharge2.csv has appeared")
+    (other.folder / "discharge2.csv").unlink()
+    (other.out / "report.html").rename(tmp_path / "report.html")
+    refused("incomplete run: report.html is missing")
+    (tmp_path / "report.html").rename(other.out / "report.html")
+    assert building.build_release(other.out, "3", tmp_path / "v", False, False) > 15
+
+
+def test_a_rebuild_elsewhere_on_one_core_gives_identical_bytes(release, finished, tmp_path):
+    inputs = shutil.copytree(finished.folder, tmp_path / "downloads")
+    (inputs / "a.nc").rename(tmp_path / "renamed.nc")
+    command = ("rebuild", release, "--out", tmp_path / "run", "--cores", 1, "--inputs")
+    assert "has the checksum of a.nc" in cli(*command, inputs, status=2)
+    assert "identical to the release's" in cli(*command, tmp_path)
+    cli("release", tmp_path / "run", "--version", "1.0", "--out", tmp_path / "again", env=EPOCH)
+    for path in release.glob("*.nc"):
+        assert path.read_bytes() == (tmp_path / "again" / path.name).read_bytes()
+
+
+def test_diff(release, finished, other):
+    assert all(
+        line.endswith("no change") for line in describe_differences(finished.out, release)[1:]
+    )
+    report = cli("diff", release, other.out)
+    before, after = (
+        float(np.average(run.flow(run.load().mrro, 0, 3))) * 0.0315576 for run in (finished, other)
+    )
+    assert "stations.csv: sha256" in report and "method: lora → lora-plus" in report
+    assert "u0: donor, 120 months → (absent)" in report and "lora/out: KGE" in report
+    (line,) = [line for line in report.splitlines() if line.startswith("  u0:") and "km³" in line]
+    assert [float(word) for word in line.split()[1:4:2]] == pytest.approx(
+        [before, after], rel=0.005
+    )

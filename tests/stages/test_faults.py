@@ -1,0 +1,171 @@
+"""Real processes, really interrupted."""
+
+import contextlib
+import os
+import resource
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from tests.support.running import LORA, cli
+
+STAGES = (
+    *(
+        "build domain",
+        "read maps",
+        "locate gauges",
+        "decode source",
+        "aggregate members",
+        "screen gauges",
+    ),
+    *(
+        "fit regions",
+        "write runoff",
+        "write regions",
+        "cross validate",
+        "score products",
+        "write report",
+        "record run",
+    ),
+)
+
+
+@contextlib.contextmanager
+def running(tiny, *flags):
+    command = [*LORA, "run", tiny.folder / "config.yaml", "--out", tiny.out, *flags]
+
+    def in_its_own_group():
+        os.setsid()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        preexec_fn=in_its_own_group,
+    ) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def wait_for(process, *texts):
+    return next((text for line in process.stdout for text in texts if text in line), None)
+
+
+@pytest.fixture
+def small(tiny):
+    tiny.members = {name: tiny.members[name] for name in "ab"}
+    tiny.write()
+    return tiny
+
+
+def test_a_kill_in_every_stage_then_the_same_command_finishes(small):
+    small.run()
+    expected, inputs = (
+        small.load(),
+        {path: path.stat().st_mtime_ns for path in small.folder.iterdir()},
+    )
+    shutil.rmtree(small.out)
+    waiting = list(STAGES)
+    while waiting:
+        with running(small, "--cores", "1") as process:
+            waiting.remove(wait_for(process, *waiting))
+        if (small.out / "runoff.nc").exists():
+            xr.testing.assert_identical(small.load(), expected)
+    cli("run", small.folder / "config.yaml", "--out", small.out)
+    xr.testing.assert_identical(small.load(), expected)
+    assert (small.out / "provenance.json").exists() and not list(small.out.rglob(".partial-*"))
+    assert inputs == {path: path.stat().st_mtime_ns for path in small.folder.iterdir()}
+
+
+def test_ctrl_c_a_killed_runner_and_a_second_run(small):
+    arguments = ("run", small.folder / "config.yaml", "--out", small.out, "--product-only")
+    with running(small, "--product-only") as process:
+        wait_for(process, "build domain")
+        os.killpg(process.pid, signal.SIGSTOP)
+        assert "another run is using" in cli(*arguments, status=2)
+        os.killpg(process.pid, signal.SIGCONT)
+        wait_for(process, "locate gauges")
+        os.killpg(process.pid, signal.SIGINT)
+        rest = process.stdout.read()
+        assert (
+            process.wait() == 1 and "The same command resumes" in rest and "Traceback" not in rest
+        )
+    with running(small, "--product-only") as process:
+        wait_for(process, "fit regions")
+        process.kill()  # the runner alone; its job lives on
+        process.wait()
+        assert "Runoff " in cli(*arguments)
+
+
+@pytest.mark.skipif(not Path("/proc/self").exists(), reason="needs /proc to find the job")
+def test_a_killed_job_is_named(small):
+    with running(small, "--product-only", "--cores", "1") as process:
+        wait_for(process, "fit regions")
+        for path in Path("/proc").glob("[0-9]*/cmdline"):
+            with contextlib.suppress(OSError):
+                pid = int(path.parent.name)
+                if os.getsid(pid) == process.pid and b"lora.stages\0" in path.read_bytes():
+                    os.kill(pid, signal.SIGKILL)
+        assert "fit regions was killed" in process.stdout.read() and process.wait() == 1
+
+
+def test_a_write_that_fails_midway_leaves_no_file_and_says_why(small):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (70_000, 70_000))
+
+    arguments = ("run", small.folder / "config.yaml", "--out", small.out, "--product-only")
+    assert "no space left to write" in cli(*arguments, status=1, preexec_fn=limit_files)
+    assert not (small.out / "runoff.nc").exists()
+    cli(*arguments)
+    assert small.load().mrro.notnull().all()
+
+
+def on_small_disk(folder, script, *arguments):
+    """Run a shell script with a private file system at `folder`, gone when the script ends."""
+    folder.mkdir()
+    namespace = ["unshare", "--user", "--map-root-user", "--mount", "sh", "-c"]
+    mount = 'mount -t tmpfs -o size=600k none "$0" && '
+    if (
+        not shutil.which("unshare")
+        or subprocess.run([*namespace, mount + "true", folder], capture_output=True).returncode
+    ):
+        pytest.skip("a private file system cannot be mounted here")
+    return subprocess.run(
+        [*namespace, mount + script, folder, *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    ).stdout
+
+
+def test_a_full_disk(small):
+    script = '"$@"; echo "first $?"; mount -o remount,size=50m "$0"; "$@"; echo "second $?"'
+    output = on_small_disk(
+        small.out,
+        script,
+        *LORA,
+        "run",
+        small.folder / "config.yaml",
+        "--out",
+        small.out,
+        "--product-only",
+    )
+    assert "no space left to write" in output and "first 1" in output and "second 0" in output
+    assert "Traceback" not in output
+
+
+def test_a_read_only_folder(small):
+    script = 'mount -o remount,ro "$0"; "$@"; echo "status $?"'
+    output = on_small_disk(
+        small.out, script, *LORA, "run", small.folder / "config.yaml", "--out", small.out
+    )
+    assert "Read-only file system. Choose another folder" in output and "status 2" in output

@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+from lora.weighting.plus import method as plus
+
+
+def series(tiny):
+    tiny.run("score_products")
+    return tiny.load("validation/series.nc")
+
+
+def test_in_sample_is_the_delivered_grid_clipping_and_nesting_included(tiny):
+    for member in tiny.members.values():
+        member[::7, :, 1] *= -0.5
+    found, grid = series(tiny).sel(product="lora/in", gauge="d2"), tiny.load().mrro
+    assert (grid[:, 2] == 0).any()
+    assert_allclose(found.discharge, tiny.flow(grid, 2, 7), rtol=1e-5)
+    error_variance = ((found.discharge - found.observed) ** 2).sum() / 119
+    assert float((((found.upper90 - found.lower90) / 2 / 1.645) ** 2).mean()) == pytest.approx(
+        float(error_variance), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("in_folds", [False, True])
+def test_no_record_reaches_its_own_ungauged_series_or_a_nested_one(tiny, monkeypatch, in_folds):
+    if in_folds:
+        monkeypatch.setattr(plus, "_LEAVE_ONE_OUT_GAUGES", 0)
+    before = (
+        series(tiny).drop_vars(["observed", "scored"]).sel(product=["lora/out", "lora-plus/out"])
+    )
+    tiny.records["u2"] = np.roll(tiny.records["u2"], 1) * 2.5
+    after = series(tiny).drop_vars(["observed", "scored"]).sel(product=before["product"])
+    xr.testing.assert_equal(after.sel(gauge=["u2", "d2"]), before.sel(gauge=["u2", "d2"]))
+    assert (after.discharge != before.discharge).sel(gauge="u1").any("time").all()
+
+
+def test_each_half_is_predicted_without_its_own_observations(tiny):
+    chosen = {"product": ["lora/split", "lora-plus/split"], "gauge": "d1"}
+    before = series(tiny).sel(chosen)
+    tiny.records["d1"][60:] *= 1.5
+    after = series(tiny).sel(chosen)
+    for name in ("discharge", "upper90"):
+        xr.testing.assert_equal(after[name][:, 60:], before[name][:, 60:])
+    assert_allclose(
+        (after.discharge[:, :60] / before.discharge[:, :60]).mean("time"), 1.5, rtol=0.05
+    )
+
+
+@pytest.mark.parametrize("method", ["lora", "lora-plus"])
+def test_ungauged_is_what_the_grid_gives_once_the_gauge_is_removed(tiny, method):
+    tiny.config["method"] = method
+    tiny.add_gauge("mouth", 6, 9)
+    predicted = series(tiny).discharge.sel(product=f"{method}/out", gauge="mouth")
+    tiny.keep_gauges(*list(tiny.records)[:-1])
+    tiny.run()
+    assert_allclose(predicted, tiny.flow(tiny.load().mrro, 6, 9), rtol=1e-3)
+
+
+def test_scores_hold_every_product_and_the_intervals(finished):
+    scores, data = finished.table("validation/scores.csv"), finished.load("validation/series.nc")
+    tests = [
+        f"{method}/{test}" for method in ("lora", "lora-plus") for test in ("in", "split", "out")
+    ]
+    assert list(data["product"]) == [*"abcd", "mean", "two", "true <i>one", *tests]
+    assert len(scores) == 13 * 12
+    assert_allclose(
+        data.discharge.sel(product="two"), data.discharge[:2].mean("product"), rtol=1e-6
+    )
+    own = data.sel(product="lora/out", gauge="u3")
+    inside = ((own.lower90 <= own.observed) & (own.observed <= own.upper90)).mean()
+    assert scores.set_index(["product", "gauge"]).coverage90["lora/out", "u3"] == pytest.approx(
+        float(inside)
+    )
+
+
+@pytest.mark.xdist_group("world")
+def test_world_medians_are_near_the_independent_ones_and_plus_meets_its_targets(world):
+    scores = pd.read_csv(world / "validation/scores.csv").groupby("product")
+    medians = scores[["kge", "nse", "crps"]].median()
+    independent = {
+        "era5-land": (0.36, 0.23), "mean": (0.28, 0.18), "pcr-globwb": (0.32, 0.21), "grun": (0.43, 0.41),
+        "lora/in": (0.62, 0.56), "lora/split": (0.59, 0.50), "lora/out": (0.46, 0.38),
+    }  # fmt: skip
+    assert_allclose(
+        medians.loc[list(independent), ["kge", "nse"]], list(independent.values()), atol=0.05
+    )
+    assert (medians.loc["lora-plus/out", ["kge", "nse"]] >= 0.55).all()
+    assert (medians.loc["lora-plus/split", ["kge", "nse"]] >= [0.72, 0.68]).all()
+    assert scores.nse.quantile(0.1)["lora-plus/split"] > 0
+    assert medians.crps["lora-plus/out"] < medians.crps["lora/out"]
+    out = xr.load_dataset(world / "validation/series.nc").sel(product="lora-plus/out")
+    inside = (
+        (out.lower90 <= out.observed) & (out.observed <= out.upper90)
+    ).sum() / out.observed.count()
+    assert 0.86 <= inside <= 0.94 and out.lower90.min() >= 0
+    assert (world / "report.html").stat().st_size < 15e6

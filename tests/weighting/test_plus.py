@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+from lora.weighting.forecasts import Z90, Normal, ShiftedLognormal
+from lora.weighting.plus.delay import delayed
+from lora.weighting.plus.fit import Parts
+from lora.weighting.plus.gauged import fit_gauge, non_negative_weights
+from lora.weighting.plus.kriging import NOISE_LEVELS, Kriging
+
+
+def reservoir(runoff, months, steps=2000):
+    """The same store by small explicit steps."""
+    storage, means = runoff.mean() * months, []
+    for inflow in runoff:
+        before = storage
+        for _ in range(steps):
+            storage += (inflow - storage / months) / steps
+        means.append(inflow - (storage - before))
+    return np.array(means)
+
+
+@pytest.mark.parametrize("months", [0.3, 2, 12])
+def test_the_delay_is_a_linear_reservoir(months):
+    runoff = np.random.default_rng(0).gamma(2, 1, 40)
+    assert_allclose(delayed(runoff, months), reservoir(runoff, months), rtol=2e-3)
+    assert_allclose(delayed(runoff, 0), runoff)
+
+
+@given(st.integers(0, 999))
+def test_non_negative_weights_equal_a_general_optimiser(seed):
+    rng = np.random.default_rng(seed)
+    errors = rng.normal(size=(30, 4)) @ rng.normal(size=(4, 4))
+    covariance, weights = np.cov(errors.T), non_negative_weights(np.cov(errors.T)[None], 0)[0]
+    sums_to_one = {"type": "eq", "fun": lambda w: w.sum() - 1}
+    best = optimize.minimize(
+        lambda w: w @ covariance @ w,
+        np.full(4, 0.25),
+        bounds=[(0, 1)] * 4,
+        constraints=sums_to_one,
+        tol=1e-12,
+    )
+    assert weights.min() >= 0 and weights.sum() == pytest.approx(1)
+    assert weights @ covariance @ weights <= best.fun + 1e-8
+
+
+def test_a_known_member_delay_and_scale_are_recovered():
+    flows = np.random.default_rng(1).gamma(2, 1, (240, 3))
+    fit = fit_gauge(flows, reservoir(0.5 * flows[:, 1], 2, 200), np.arange(240) % 12, 60, Parts())
+    assert fit.delay_months == 2 and fit.weights[1] > 0.99
+    assert fit.bias_ratios[1] == pytest.approx(0.5, abs=0.01)
+    assert_allclose(fit.season, 1, atol=0.02)
+
+
+def test_held_out_kriging_equals_refitting_without_those_rows():
+    rng = np.random.default_rng(2)
+    place, targets = rng.random(7), rng.normal(size=(7, 2))
+    kernel, hidden, rest = (
+        np.exp(-np.abs(place - place[:, None])),
+        np.array([0, 3, 4]),
+        [1, 2, 5, 6],
+    )
+    _, predicted = Kriging(kernel, [(3, hidden)]).fit(targets)
+    noisy = kernel[np.ix_(rest, rest)] + NOISE_LEVELS[2] * np.eye(4)
+    assert_allclose(predicted[0], kernel[3, rest] @ np.linalg.solve(noisy, targets[rest]))
+
+
+@pytest.mark.parametrize("observed", [0.0, 0.4, 3.0])
+def test_crps_and_bounds_equal_numerical_integration(observed):
+    centre, flows = np.array([0.5]), np.linspace(-15, 200, 430_001)
+    shifted = stats.lognorm(0.6, loc=-1, scale=1.5)
+    cases = (
+        (Normal(centre, np.array([2.0])), stats.norm(0.5, 2).cdf(flows)),
+        (ShiftedLognormal(centre, 1, 0.6), shifted.cdf(flows) * (flows >= 0)),
+    )
+    for forecast, below in cases:
+        integral = np.trapezoid((below - (flows >= observed)) ** 2, flows)
+        assert forecast.crps(np.array([observed])) == pytest.approx(integral, abs=2e-3)
+        assert forecast.bound(Z90) == pytest.approx(flows[np.searchsorted(below, 0.95)], abs=1e-3)
+    assert forecast.bound(-Z90) == 0 and forecast.sd == pytest.approx(shifted.std())
+
+
+def test_the_grid_has_the_observed_volume_at_nested_gauges(tiny):
+    tiny.config["method"] = "lora-plus"
+    tiny.records["u0"] *= 1.4
+    tiny.records["u1"] *= 0.6
+    tiny.records["u2"] *= 3  # more than arrives below it
+    tiny.records["d0"][:50] = np.nan
+    assert "already carry the observed flow" in tiny.run()
+    product = tiny.load()
+    for id, record in tiny.records.items():
+        flow = tiny.flow(product.mrro, int(id[1]), 3 if id[0] == "u" else 7)[~np.isnan(record)]
+        assert id == "d2" or flow.mean() == pytest.approx(np.nanmean(record), rel=0.0201)
+    assert (product.mrro_lower90 >= 0).all() and (product.mrro_sd > 0).all()
+    assert ((product.mrro_lower90 <= product.mrro) & (product.mrro <= product.mrro_upper90)).all()
+
+
+def test_the_delay_is_in_the_discharge_and_not_in_the_grid(tiny):
+    tiny.config["method"] = "lora-plus"
+    tiny.records["u0"] = reservoir(tiny.records["u0"], 2, 100)
+    tiny.run("score_products")
+    runoff, delay = tiny.flow(tiny.load().mrro, 0, 3), tiny.weights("u0").delay_months.iloc[0]
+    series = tiny.load("validation/series.nc").discharge.sel(product="lora-plus/in", gauge="u0")
+    assert np.corrcoef(runoff, tiny.flow(tiny.truth, 0, 3))[0, 1] > 0.97
+    assert_allclose(series, reservoir(runoff, delay), rtol=1e-3)
