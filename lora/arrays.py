@@ -37,6 +37,11 @@ def group_indices(labels: IntArray) -> dict[int, IntArray]:
     return dict(zip(names.tolist(), np.split(order, starts[1:]), strict=False))
 
 
+def has_any(values: FloatArray, axis: int) -> BoolArray:
+    """Whether there is a value that is not NaN along the axis."""
+    return np.asarray((~np.isnan(values)).any(axis=axis))
+
+
 def distinct_rows(rows: BoolArray) -> tuple[BoolArray, IntArray]:
     """The distinct rows of a boolean table, and which of them each row is."""
     packed = np.ascontiguousarray(np.packbits(rows, axis=1))

@@ -3,7 +3,6 @@
 import csv
 import fcntl
 import json
-import math
 import os
 import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -77,18 +76,23 @@ def load(path: Path) -> Any:
 
 def csv_cell(value: object) -> object:
     """A value for a CSV file. Text that a spreadsheet would run gets a leading apostrophe."""
-    if isinstance(value, str):
-        return "'" + value if value.lstrip("' ").startswith(_FORMULA_STARTS) else value
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.10g}"
+        return f"{value:.10g}" if value == value else ""
+    if isinstance(value, str) and value.lstrip("' ").startswith(_FORMULA_STARTS):
+        return "'" + value
     return value
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+def write_cells(path: Path, columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Rows whose values have all been through `csv_cell`."""
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
-        writer.writerows([csv_cell(row.get(column)) for column in columns] for row in rows)
+        writer.writerows(rows)
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    write_cells(path, columns, (map(csv_cell, map(row.get, columns)) for row in rows))
 
 
 def read_csv(path: Path) -> list[dict[str, str]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, TimeArray, present_mean, ratio
+from lora.arrays import FloatArray, IntArray, TimeArray, present_mean, ratio
 from lora.config.sources import GaugeSource, Source, TableOptions
 from lora.errors import InputError, note, some
 from lora.readers.gauges.catalogue import read_source
@@ -14,32 +14,33 @@ _DOUBTFUL_DISCHARGE_RATIO = 5
 
 @dataclass(frozen=True)
 class Flows:
-    """(gauge, month, member) in m3 s-1, NaN where a member has none."""
+    """In m3 s-1, NaN where a member has none."""
 
     members: list[str]
-    ragg: FloatArray
-    discharge: FloatArray
+    ragg: FloatArray  # (gauge, month, member)
+    discharge: dict[int, FloatArray]  # (gauge, month), for the members that have it
 
     def of(self, gauges: IntArray) -> "Flows":
-        return Flows(self.members, self.ragg[gauges], self.discharge[gauges])
+        return Flows(
+            self.members, self.ragg[gauges], {k: x[gauges] for k, x in self.discharge.items()}
+        )
 
     @property
     def ensemble_mean(self) -> FloatArray:
         return np.array([present_mean(gauge.astype(float), axis=1) for gauge in self.ragg])
 
-    @property
-    def has_discharge(self) -> BoolArray:
-        return np.asarray((~np.isnan(self.discharge)).any(axis=(0, 1)))
-
-    def note_doubtful_discharge(self, ids: list[str]) -> None:
+    def note_doubtful_discharge(self, gauges: IntArray, ids: list[str]) -> None:
         """A model whose river runs through another cell gives a tributary's flow at the gauge."""
-        for member in np.flatnonzero(self.has_discharge):
-            factor = ratio(*(present_mean(x[:, :, member], 1) for x in (self.discharge, self.ragg)))
+        for member, routed in self.discharge.items():
+            factor = ratio(present_mean(routed, 1), present_mean(self.ragg[:, :, member], 1))[
+                gauges
+            ]
             far = (factor > _DOUBTFUL_DISCHARGE_RATIO) | (factor < 1 / _DOUBTFUL_DISCHARGE_RATIO)
             if far.any():
                 note(
                     f"The discharge of {self.members[member]} is over {_DOUBTFUL_DISCHARGE_RATIO} "
-                    f"times off its own runoff at {some(np.array(ids)[far])}. If its river runs "
+                    f"times off its own runoff at {some(np.array(ids)[gauges[far]])}. If "
+                    "its river runs "
                     "through another cell there, give its discharge as a table by gauge."
                 )
 

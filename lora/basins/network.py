@@ -22,7 +22,8 @@ class Network:
     @classmethod
     def from_receivers(cls, land: Land, downstream: IntArray) -> "Network":
         waiting = np.bincount(downstream[downstream >= 0], minlength=land.size)
-        levels, ready = [], np.flatnonzero(waiting == 0)
+        levels: list[IntArray] = []
+        ready = np.flatnonzero(waiting == 0)
         while len(ready):
             levels.append(ready)
             below = downstream[ready]

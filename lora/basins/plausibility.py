@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, present_mean, present_median, ratio
+from lora.arrays import BoolArray, FloatArray, has_any, present_mean, present_median, ratio
 from lora.basins.aggregation import basin_means
 from lora.basins.catchments import Catchments
 from lora.grid import FLOW_PER_RUNOFF_KM2, SECONDS_PER_YEAR, Grid
@@ -81,7 +81,8 @@ def scale_problems(
             yield (
                 member,
                 (
-                    f"its flow is {_times(at_gauges[member])} the observed one at the median gauge. "
+                    f"its flow is {_times(at_gauges[member])} the observed one at the "
+                    "median gauge. "
                     f"Check its `units` and the gauges'. {_ESCAPE}"
                 ),
             )
@@ -89,9 +90,9 @@ def scale_problems(
 
 def mask_problem(values: FloatArray, land: BoolArray, grid: Grid, file: str) -> str | None:
     """Whether a (step, grid cell) sample would fit the land better if flipped or shifted."""
-    mask = (~np.isnan(values)).any(axis=0)
+    mask = has_any(values, 0)
     if mask.mean() > 0.9:  # the sea holds zeros
-        mask = (np.abs(values) > 0).any(axis=0)
+        mask = np.nan_to_num(np.abs(values)).max(axis=0) > 0
     mask, land = mask.reshape(grid.shape), land.reshape(grid.shape)
     as_is, total = int((mask & land).sum()), int(mask.sum() + land.sum())
     if mask.sum() - as_is < _MASK_GAIN_CELLS:

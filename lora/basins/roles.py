@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray
+from lora.arrays import BoolArray, FloatArray, IntArray, has_any
 from lora.basins.catchments import Catchments
 from lora.basins.flows import Flows
 from lora.basins.landscape import Landscape
@@ -31,11 +31,15 @@ class Roles:
         return np.array(self.status) == "donor"
 
 
-def participating_flow(ragg: FloatArray, discharge: FloatArray, is_large: bool) -> FloatArray:
+def participating_flow(
+    ragg: FloatArray, discharge: dict[int, FloatArray], gauge: int, is_large: bool
+) -> FloatArray:
     """(month, member): discharge at a large basin where two members have it, else Ragg."""
-    if is_large:
-        routed = np.where(np.isnan(ragg), np.nan, discharge)
-        if (~np.isnan(routed)).any(axis=0).sum() >= 2:
+    if is_large and len(discharge) >= 2:
+        routed = np.full(ragg.shape, np.nan)
+        for member, flows in discharge.items():
+            routed[:, member] = flows[gauge] + 0 * ragg[:, member]
+        if has_any(routed, 0).sum() >= 2:
             return routed
     return ragg
 
@@ -60,7 +64,7 @@ def assign_roles(
         if mixed[gauge]:
             return "non-donor", HETEROGENEOUS
         is_large = basins.area_km2[gauge] >= large_basin_km2
-        flow = participating_flow(flows.ragg[gauge], flows.discharge[gauge], is_large)
+        flow = participating_flow(flows.ragg[gauge], flows.discharge, gauge, is_large)
         best = np.nan_to_num(Pair.of(flow.T, gauges.observed[gauge]).correlation, nan=-1).max()
         if best < rules.min_donor_correlation:
             return "non-donor", f"poorly simulated: the best member correlates at {best:.2f}"

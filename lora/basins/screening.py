@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, group_indices, present_mean, ratio
+from lora.arrays import BoolArray, FloatArray, IntArray, group_indices, has_any, present_mean, ratio
 from lora.basins.aggregation import basin_means
 from lora.basins.catchments import Catchments
 from lora.config.model import Screening
@@ -35,7 +35,7 @@ def _twins(gauges: Gauges, rules: Screening) -> dict[int, IntArray]:
     if not gauges.source.any():
         return {}
     ids, area = np.unique(gauges.column("id"), return_inverse=True)[1], gauges.column("area_km2")
-    places, twins = unit_vectors(gauges.column("lat"), gauges.column("lon")), {}
+    places, twins = unit_vectors(gauges.column("lat"), gauges.column("lon")), dict[int, IntArray]()
     for rows in blocks(len(ids), 256):
         near = distance_km(places[rows], places) <= rules.duplicate_distance_km
         alike = np.abs(area[rows, None] / area - 1) <= rules.duplicate_area_fraction
@@ -49,7 +49,7 @@ def _duplicates(
     gauges: Gauges, basins: Catchments, months: IntArray, rules: Screening
 ) -> dict[int, int]:
     """Each duplicate, and the station kept in its place: the placed one with the longest record."""
-    twins, replaced = _twins(gauges, rules), {}
+    twins, replaced = _twins(gauges, rules), dict[int, int]()
     order = np.lexsort((-months, basins.site < 0)).tolist()
     rank = np.argsort(order)
     for gauge in order:
@@ -91,7 +91,8 @@ def _own_rules(
     yield (
         np.isin(np.arange(len(months)), list(replaced)),
         lambda g: (
-            f"duplicate: of {gauges.stations[replaced[g]].id} in gauges.{gauges.source[replaced[g]]}"
+            f"duplicate: of {gauges.stations[replaced[g]].id} in "
+            f"gauges.{gauges.source[replaced[g]]}"
         ),
     )
     *placed, area_mismatch = placement_rules(gauges, basins, rules.max_area_error_fraction)
@@ -111,7 +112,7 @@ def _own_rules(
         yield too_much, _share_reason(name, share)
     on_grid = ratio(basins.areas.sum(axis=1), basins.mapped_km2)
     yield (
-        np.isnan(ensemble).all(axis=1),
+        ~has_any(ensemble, 1),
         lambda g: (
             f"no member coverage: none has data over {rules.min_coverage_fraction:.0%} of the basin"
             + (
@@ -125,7 +126,8 @@ def _own_rules(
     yield (
         shared.sum(axis=1) < rules.min_months,
         lambda g: (
-            f"short record: {shared[g].sum()} months shared with the members, under {rules.min_months}"
+            f"short record: {shared[g].sum()} months shared with the members, under "
+            f"{rules.min_months}"
         ),
     )
     observed, simulated = (

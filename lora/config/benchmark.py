@@ -87,6 +87,7 @@ def load_benchmark(path: Path, baseline: str | None = None) -> Benchmark:
         if baseline is None:
             names = ", ".join(content["simulations"])
             raise InputError(
-                f"{path} is a run's config and names no baseline. Add --baseline with one of {names}."
+                f"{path} is a run's config and names no baseline. Add --baseline with "
+                f"one of {names}."
             )
     return validate(Benchmark, content | ({"baseline": baseline} if baseline else {}), path)

@@ -74,8 +74,8 @@ def _explain(model: type[BaseModel], problem: Any) -> str:
     if problem["type"] == "value_error":
         return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
     if problem["type"] == "model_type":
-        known = _keys_beside(model, (*location, ""))
-        return f"{key}: found {problem['input']!r}. Give a mapping, with keys from: {', '.join(known)}."
+        keys = ", ".join(_keys_beside(model, (*location, "")))
+        return f"{key}: found {problem['input']!r}. Give a mapping, with keys from: {keys}."
     return f"{key}: found {problem['input']!r}. {problem['msg']}."
 
 

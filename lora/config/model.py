@@ -102,7 +102,7 @@ class Member(Section):
     discharge: Literal["routed"] | Source | None = Field(
         None,
         union_mode="left_to_right",
-        description="Modelled discharge: a grid, a table by gauge, or `routed` to route the runoff.",
+        description="Modelled discharge: a grid, a table by gauge, or `routed` from the runoff.",
     )
 
 
@@ -262,14 +262,14 @@ class Study(Section):
     format_version: int = Field(FORMAT_VERSION, description="Version of this file's format.")
     name: str = Field(description="Names the output folder and the released files.")
     period: Period = Field(description="Months to cover.")
-    grid: GridSettings = Field(default_factory=lambda: GridSettings(), description="Target grid.")
+    grid: GridSettings = Field(default_factory=GridSettings, description="Target grid.")
     network: NetworkSettings | None = Field(None, description="River network that defines basins.")
     basins: BasinPolygons | None = Field(None, description="Polygons, in place of `network`.")
     allocation: Allocation = Field(
-        default_factory=lambda: Allocation(), description="Placing gauges on the network."
+        default_factory=Allocation, description="Placing gauges on the network."
     )
     completeness: Completeness = Field(
-        default_factory=lambda: Completeness(), description="Making months of daily values."
+        default_factory=Completeness, description="Making months of daily values."
     )
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
@@ -316,24 +316,20 @@ class Config(Study):
     climate_zones: ClimateZones | None = Field(
         None, description="Climate classes; else the packaged Köppen map."
     )
-    screening: Screening = Field(
-        default_factory=lambda: Screening(), description="Which gauges are kept."
-    )
-    weighting: Weighting = Field(
-        default_factory=lambda: Weighting(), description="The fit at a gauge."
-    )
-    transfer: Transfer = Field(default_factory=lambda: Transfer(), description="Roles and donors.")
+    screening: Screening = Field(default_factory=Screening, description="Which gauges are kept.")
+    weighting: Weighting = Field(default_factory=Weighting, description="The fit at a gauge.")
+    transfer: Transfer = Field(default_factory=Transfer, description="Roles and donors.")
     validation: Validation = Field(
-        default_factory=lambda: Validation(), description="What the product is compared with."
+        default_factory=Validation, description="What the product is compared with."
     )
     checks: Checks = Field(
-        default_factory=lambda: Checks(), description="What counts as an implausible member."
+        default_factory=Checks, description="What counts as an implausible member."
     )
     routing: Routing = Field(
-        default_factory=lambda: Routing(), description="For `lora route` and `discharge: routed`."
+        default_factory=Routing, description="For `lora route` and `discharge: routed`."
     )
     release: Release = Field(
-        default_factory=lambda: Release(), description="How `lora release` describes the dataset."
+        default_factory=Release, description="How `lora release` describes the dataset."
     )
     cluster: Cluster | None = Field(None, description="Run the heavy stages on a dask cluster.")
 

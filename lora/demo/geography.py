@@ -58,7 +58,7 @@ def _drain(land: Land, height: FloatArray) -> tuple[IntArray, IntArray]:
         [land.position(GRID.shifted(land.cells, *move)) for move in _KEYPAD.values()], 1
     )
     downstream, keypad = np.full(land.size, -1), np.full(land.size, 5)
-    reached = (around < 0).any(axis=1)
+    reached = around.min(axis=1) < 0
     queue = [(height[cell], cell) for cell in np.flatnonzero(reached).tolist()]
     heapq.heapify(queue)
     neighbours = around.tolist()

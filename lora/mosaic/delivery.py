@@ -44,7 +44,7 @@ def write_runoff(
     labels = {"long_name": "region of the cell: `region_index` in weights.csv and regions.gpkg"}
     maps = {"region": (land.to_map(region_of_cell.astype(np.int32), -1), labels)}
     write_grids(path, land.grid, months, mosaic.coefficients.fields, chunks(), attributes, maps)
-    has_data = (mosaic.fit_of_slot >= 0).any(axis=1)[mosaic.ensemble.epoch_of_month]
+    has_data = (mosaic.fit_of_slot.max(axis=1) >= 0)[mosaic.ensemble.epoch_of_month]
     return (
         float(np.average(totals, weights=days_in(months) * has_data))
         * SECONDS_PER_YEAR

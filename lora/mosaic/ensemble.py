@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, distinct_rows
+from lora.arrays import BoolArray, FloatArray, IntArray, distinct_rows, has_any
 from lora.readers.store import Store, open_store
 
 
@@ -47,7 +47,7 @@ class Ensemble:
 
     @property
     def has_data(self) -> BoolArray:
-        return np.asarray((~np.isnan(self.means)).any(axis=1))
+        return has_any(self.means, 1)
 
     def read(self, month: int) -> FloatArray:
         """(member, cell), with zeros in the gaps."""

@@ -79,12 +79,13 @@ class Scene:
     def sample(self) -> Sample:
         kept, per_runoff = self.roles.kept, self.flow_per_runoff
         flows, holds = self.flows.of(kept), self.basins.holds[kept][:, kept]
-        per_member = per_runoff[..., None].astype(np.float32)
+        np.divide(
+            flows.ragg, per_runoff[..., None], out=flows.ragg
+        )  # in place: it is the largest array
         return Sample(
             observed=self.gauges.observed[kept] / per_runoff,
-            ragg=flows.ragg / per_member,
-            discharge=flows.discharge / per_member,
-            has_discharge=self.flows.has_discharge,
+            ragg=flows.ragg,
+            discharge={member: x / per_runoff for member, x in flows.discharge.items()},
             places=replace(self.places(self.areas), area_km2=self.basins.area_km2[kept]),
             is_donor=self.roles.is_donor[kept],
             is_mixed=np.array(self.roles.reason)[kept] == HETEROGENEOUS,

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import deflate
 import numpy as np
+from isal import isal_zlib
 
 from lora.arrays import FloatArray, TimeArray
 from lora.files import atomic
@@ -60,7 +60,7 @@ def pack(values: FloatArray, land: Land) -> bytes:
     for plane, byte, fill in zip(planes, stored.T, FILL.astype("<f4").tobytes(), strict=True):
         plane.fill(fill)
         plane[land.cells] = byte
-    return bytes(deflate.zlib_compress(planes, 1))
+    return isal_zlib.compress(planes.data, 1)  # four times as fast as libdeflate, and 4 % larger
 
 
 def _add_axes(dataset: Any, grid: Grid, months: TimeArray) -> None:

@@ -1,13 +1,14 @@
 """The tables that describe a product: gauges and weights."""
 
 from collections.abc import Iterator
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from lora.basins.catchments import Catchments
 from lora.basins.roles import Roles
-from lora.files import write_csv
+from lora.files import csv_cell, write_cells, write_csv
 from lora.mosaic.fitting import Product
 from lora.readers.gauges.catalogue import Gauges
 from lora.weighting.weights import Fit
@@ -50,42 +51,46 @@ def donor_names(product: Product, fit: Fit) -> str:
 
 
 def _fit_rows(
-    product: Product, region: int, fit: Fit, members: list[str]
-) -> Iterator[dict[str, object]]:
-    shared = {
-        "region": product.regions.names[region],
-        "role": product.regions.roles[region],
-        "alpha": fit.alpha,
-        "beta": fit.beta,
-        "donors": donor_names(product, fit),
-        "region_index": region,
-    } | fit.extra_columns()
+    product: Product, region: int, fit: Fit, members: list[object], *last: str
+) -> Iterator[list[object]]:
+    """A row per member. There are many regions, so what their rows share is formatted once."""
+    names = csv_cell(product.regions.names[region]), product.regions.roles[region]
+    shared = (
+        fit.alpha,
+        fit.beta,
+        donor_names(product, fit),
+        region,
+        *fit.extra_columns().values(),
+        *last,
+    )
+    cells = list(map(csv_cell, shared))
     columns = zip(
         members, fit.members.tolist(), fit.weights.tolist(), fit.bias_ratios.tolist(), strict=True
     )
     for member, used, weight, bias_ratio in columns:
         if used:
-            yield shared | {"member": member, "weight": weight, "bias_ratio": bias_ratio}
+            yield [*names, member, f"{weight:.10g}", f"{bias_ratio:.10g}", *cells]
 
 
 def write_weights(path: Path, product: Product, members: list[str]) -> None:
+    names = list(map(csv_cell, members))
     rows = (
         row
         for region, fit in enumerate(product.main)
-        for row in _fit_rows(product, region, fit, members)
+        for row in _fit_rows(product, region, fit, names)
     )
-    write_csv(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns()), rows)
+    write_cells(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns()), rows)
 
 
 def write_partial_weights(path: Path, product: Product, members: list[str]) -> None:
     """The fits of cells and months whose members differ from their region's."""
-    layout = product.layout
+    layout, names = product.layout, list(map(csv_cell, members))
     rows = (
-        row | {"available": ";".join(np.array(members)[available])}
+        row
         for fit, region, available in zip(
             layout.fits, layout.region_of_fit.tolist(), layout.available, strict=True
         )
         if fit is not product.main[region]
-        for row in _fit_rows(product, region, fit, members)
+        for row in _fit_rows(product, region, fit, names, ";".join(compress(members, available)))
     )
-    write_csv(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns(), "available"), rows)
+    write_cells(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns(), "available"), rows)

@@ -97,7 +97,7 @@ def _open_netcdf(path: Path) -> Iterator[Container]:
         dataset.set_auto_maskandscale(False)
         variables = {}
         for name, v in dataset.variables.items():
-            chunks = tuple(v.chunking()) if isinstance(v.chunking(), list) else None
+            chunks = tuple(map(int, v.chunking())) if isinstance(v.chunking(), list) else None
             variables[name] = Variable(
                 path, name, v.dimensions, v.shape, np.dtype(v.dtype), _attributes(v), chunks, v
             )

@@ -27,7 +27,7 @@ def _codes_of(convention: str) -> list[int]:
 
 
 def read_flow_direction(source: FlowDirection, target: Grid) -> tuple[Land, IntArray]:
-    """The map's own land, which may reach beyond the target grid, and each cell's receiver or −1."""
+    """The map's own land, which may reach beyond the target, and each cell's receiver or −1."""
     layer = open_map(source)
     y, x, step = layer.y, layer.x, target.resolution
     rows, columns = (target.north - y.high) / step, (x.low - target.west) / step

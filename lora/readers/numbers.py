@@ -58,9 +58,23 @@ def _number(cell: str, mark: str) -> float:
     return value
 
 
+def _plain_numbers(table: Table, cells: list[str]) -> FloatArray | None:
+    """The quick way, for a table in which every cell is blank or a number as Python writes them."""
+    if table.separator == ";" or table.options.decimal == "," or "_" in "".join(cells):
+        return None
+    try:
+        values = np.array([cell or "nan" for cell in cells], float)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
+
+
 def read_numbers(table: Table, columns: Sequence[int]) -> FloatArray:
     """(row, column) values, NaN where a cell is blank or says that it is missing."""
     cells = [row[column] for row in table.rows for column in columns]
+    shape = len(table.rows), len(columns)
+    if (plain := _plain_numbers(table, cells)) is not None:
+        return plain.reshape(shape)
     tidy = {cell: _tidy(cell) for cell in set(cells) if cell.lower() not in MISSING}
     mark = _decimal_mark(table, set(tidy.values()))
     values, faulty = {}, set()
@@ -74,8 +88,7 @@ def read_numbers(table: Table, columns: Sequence[int]) -> FloatArray:
         raise table.fault(
             row,
             f"{table.rows[row][columns[column]]!r} under `{table.header[columns[column]]}` is not "
-            f"a number with {mark!r} as decimal mark. Correct it, or leave it blank if it is missing.",
+            f"a number with {mark!r} as decimal mark. Correct it, or leave it blank if "
+            "it is missing.",
         )
-    return np.array([values.get(cell, np.nan) for cell in cells]).reshape(
-        len(table.rows), len(columns)
-    )
+    return np.array([values.get(cell, np.nan) for cell in cells]).reshape(shape)

@@ -38,7 +38,7 @@ class Packing:
         offset = (_numbers(attrs.get("add_offset")) or [0.0])[0]
         packed = dtype.kind in "iu" and (scale, offset) != (1, 0)
         if not fills:
-            fills = list(_INTEGER_FILLS.get(dtype.str[1:], ()))[: 1 if packed else None]
+            fills = _numbers(_INTEGER_FILLS.get(dtype.str[1:]))[: 1 if packed else None]
         limits = _numbers(attrs.get("valid_range")) or [
             *(_numbers(attrs.get("valid_min")) or [-np.inf]),
             *(_numbers(attrs.get("valid_max")) or [np.inf]),

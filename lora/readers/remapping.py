@@ -49,7 +49,8 @@ def overlap_weights(axis: Axis, edges: FloatArray, latitude: bool) -> AxisWeight
 def _linear_weights(axis: Axis, centres: FloatArray, latitude: bool) -> AxisWeights:
     index, low, high = _sorted_cells(axis, not latitude)
     points = (low + high) / 2
-    picks = np.clip(np.searchsorted(points, centres)[:, None] + [-1, 0], 0, len(points) - 1)
+    after = np.searchsorted(points, centres)
+    picks = np.clip(np.column_stack([after - 1, after]), 0, len(points) - 1)
     distance = np.abs(points[picks] - centres[:, None])
     weight = distance[:, ::-1] / np.maximum(distance.sum(axis=1, keepdims=True), 1e-12)
     weight[picks[:, 0] == picks[:, 1]] = 0.5

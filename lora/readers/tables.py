@@ -18,6 +18,7 @@ from lora.text import read_text
 MAX_COLUMNS = 200_000
 _HEADER_SEARCH_ROWS = 200
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_NEEDS_NO_CLEANING = re.compile(r"[\w.+-]*", re.ASCII)
 Row = tuple[int, list[str]]
 HeaderTest = Callable[[list[str]], bool]
 
@@ -137,6 +138,10 @@ def _clean(cell: str) -> str:
     return cell
 
 
+def _clean_row(cells: list[str]) -> list[str]:
+    return cells if _NEEDS_NO_CLEANING.fullmatch("".join(cells)) else list(map(_clean, cells))
+
+
 def read_table(
     path: Path,
     options: TableOptions,
@@ -169,7 +174,7 @@ def read_table(
 
 def _body(path: Path, header: list[str], rows: Sequence[Row], ragged: bool) -> list[Row]:
     width = max(position for position, heading in enumerate(header) if heading) + 1
-    body = [(line, [_clean(cell) for cell in cells]) for line, cells in rows]
+    body = [(line, _clean_row(cells)) for line, cells in rows]
     body = [(n, c) for n, c in body if any(c) and c != header and not c[0].startswith("#")]
     footer = []
     while body and not any(body[-1][1][1:]) and re.match(r"\D.*[^\W\d]{3}", body[-1][1][0]):
@@ -187,7 +192,8 @@ def _body(path: Path, header: list[str], rows: Sequence[Row], ragged: bool) -> l
         )
     if not ragged and short:
         note(
-            f"{path.name}: {len(short)} short row(s), from line {short[0][0]}, were padded with blanks."
+            f"{path.name}: {len(short)} short row(s), from line {short[0][0]}, were "
+            "padded with blanks."
         )
     for line, cells in body:
         if any(cells[width:]):

@@ -55,7 +55,7 @@ def verify_release(folder: Path) -> int:
     ]
     if problems:
         raise InputError(
-            f"{folder} differs from what was released. Download these files again, or remove the extra ones:\n  "
-            + "\n  ".join(problems)
+            f"{folder} differs from what was released. Download these files again, or remove "
+            "the extra ones:\n  " + "\n  ".join(problems)
         )
     return len(expected)

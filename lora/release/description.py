@@ -5,7 +5,10 @@ import html
 import os
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+import jinja2
 
 from lora.arrays import present_median
 from lora.config.model import Config, Creator
@@ -13,13 +16,13 @@ from lora.errors import InputError
 
 PAPER = (
     "Hobeichi, S., Abramowitz, G., Evans, J. and Beck, H. E. (2019): Linear Optimal Runoff "
-    "Aggregate (LORA): a global gridded synthesis runoff product. Hydrology and Earth System Sciences."
+    "Aggregate (LORA): a global gridded synthesis runoff product. Hydrology and Earth "
+    "System Sciences."
 )
 INDEPENDENT = (
     "It was made with lora-runoff, an independent implementation of the method of Hobeichi et al. "
     "(2019). It is not their LORA v1.0 dataset, and they have not endorsed it."
 )
-_UNSTATED = "not stated"
 
 
 def release_time() -> datetime.datetime:
@@ -60,7 +63,8 @@ class Description:
         config = self.config
         generated = (
             f"Monthly runoff and its uncertainty on a {config.grid.resolution:g} degree grid from "
-            f"{config.period.start} to {config.period.end}, merged by the {config.method} method from "
+            f"{config.period.start} to {config.period.end}, merged by the "
+            f"{config.method} method from "
             f"{', '.join(config.members)} and constrained by river gauges."
         )
         return f"{config.release.summary or generated} {INDEPENDENT}"
@@ -94,7 +98,7 @@ class Description:
                 "references": PAPER,
                 "creator_name": "; ".join(creator.name for creator in release.creators),
                 "institution": "; ".join(institutions),
-                "license": release.licence or _UNSTATED,
+                "license": release.licence or "not stated",
                 "geospatial_lat_min": grid.lat[-1],
                 "geospatial_lat_max": grid.lat[0],
                 "geospatial_lon_min": grid.lon[0],
@@ -152,57 +156,21 @@ class Description:
         )
 
     def readme(self, scores: list[dict[str, str]], has_zarr: bool, has_observed: bool) -> str:
-        config, release = self.config, self.config.release
-
-        def skill(label: str, product: str) -> str:
+        def skill(product: str) -> str:
             rows = [row for row in scores if row["product"] == product and row["kge"]]
             kge, nse = (
                 present_median([float(row[key] or "nan") for row in rows]) for key in ("kge", "nse")
             )
-            return f"| {label} | {len(rows)} | {kge:.2f} | {nse:.2f} |"
+            return f"{len(rows)} | {kge:.2f} | {nse:.2f}"
 
-        bounds = ", and the bounds of the 90 % interval" * (config.method == "lora-plus")
-        lines = [
-            f"# {_markdown(self.title)}",
-            "",
-            _markdown(self.summary),
-            "",
-            f"- Version: {_markdown(self.version)}, {self.created.date()}",
-            f"- Creators: {_markdown('; '.join(c.name for c in release.creators)) or _UNSTATED}",
-            f"- Licence: {_markdown(release.licence or _UNSTATED)}",
-            f"- DOI: {_markdown(release.doi or _UNSTATED)}",
-            "",
-            "## Files",
-            "",
-            "| File | Content |",
-            "| --- | --- |",
-            f"| {_markdown(self.stem)}\\_YEAR.nc | Runoff `mrro` and its standard deviation `mrro_sd`{bounds}, in kg m-2 s-1 on (time, lat, lon) |",
-            *[f"| {_markdown(self.stem)}.zarr | All years as one Zarr store |"] * has_zarr,
-            "| weights.csv, weights_partial.csv, regions.gpkg | The fit of each region, and its outline |",
-            "| gauges.csv | Every station, with its role or the reason why it was dropped |",
-            "| scores.csv, report.html | Validation. Read the report's verdict before use |",
-            "| validation/series.nc | Observed and simulated discharge |" if has_observed else None,
-            "| provenance.json, config.yaml | Settings, software versions and each input's checksum |",
-            "| CITATION.cff, .zenodo.json | How to cite |",
-            "",
-            None
-            if has_observed
-            else "Observed discharge is left out, since its providers may restrict redistribution.\n",
-            "## Skill",
-            "",
-            "| Medians over gauges | Gauges | KGE | NSE |",
-            "| --- | --- | --- | --- |",
-            skill("Gauge treated as ungauged", f"{config.method}/out"),
-            skill("Half of the record held back", f"{config.method}/split"),
-            skill("Plain mean of the members", "mean"),
-            "",
-            "## Checking and rebuilding",
-            "",
-            "`sha256sum -c SHA256SUMS` or `lora verify .` checks the files. With the inputs that",
-            "provenance.json lists, `lora rebuild . --inputs FOLDER --out NEW_FOLDER` makes the run again.",
-            "",
-            "## Method",
-            "",
-            PAPER,
-        ]
-        return "\n".join(line for line in lines if line is not None) + "\n"
+        environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
+        environment.filters["text"] = _markdown
+        template = environment.from_string(Path(__file__).with_name("readme.md").read_text("utf-8"))
+        return template.render(
+            about=self,
+            release=self.config.release,
+            skill=skill,
+            has_zarr=has_zarr,
+            has_observed=has_observed,
+            paper=PAPER,
+        )

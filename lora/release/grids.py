@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import deflate
 import h5py
 import numpy as np
 
@@ -15,16 +16,19 @@ from lora.readers.fields import open_field
 from lora.release.description import Description
 
 
+def _repacked(variable: h5py.Dataset, step: int) -> bytes:
+    """Compressed again by libdeflate: ISA-L's bytes may depend on the processor."""
+    packed, size = variable.id.read_direct_chunk((step, 0, 0))[1], variable.nbytes // len(variable)
+    return bytes(deflate.zlib_compress(deflate.zlib_decompress(packed, size), 3))
+
+
 def write_yearly_files(runoff: Path, folder: Path, description: Description) -> None:
-    """The compressed chunks are copied, so the values are the run's bit for bit."""
+    """The chunks are never decoded to numbers, so the values are the run's bit for bit."""
     grid, months = description.config.grid.target, description.config.period.months
     with h5py.File(runoff, "r", locking=False) as product:
         names = [name for name in VARIABLES if name in product]
         for year, steps in group_indices(months.astype("M8[Y]").astype(int) + 1970).items():
-            chunks = (
-                [product[name].id.read_direct_chunk((step, 0, 0))[1] for name in names]
-                for step in steps.tolist()
-            )
+            chunks = ([_repacked(product[name], step) for name in names] for step in steps.tolist())
             attributes = description.attributes(*months[steps[[0, -1]]].astype("M8[D]"))
             write_grids(
                 folder / f"{description.stem}_{year}.nc",

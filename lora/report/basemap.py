@@ -30,7 +30,9 @@ class Basemap:
         """Just large enough for these points, across 180° if that is shorter."""
         known = ~np.isnan(lat + lon)
         lat, lon = (
-            (lat[known], lon[known]) if known.any() else (np.array([-55, 80]), np.arange(-180, 180))
+            (lat[known], lon[known])
+            if known.any()
+            else (np.array([-55.0, 80]), np.arange(-180.0, 180))
         )
         ring = np.unique((lon + 180) % 360 - 180)
         gaps = np.diff(ring, prepend=ring[-1] - 360)

@@ -136,7 +136,8 @@ def write_benchmark(
             )
     page = Page(
         f"Benchmark of {brief.variable}: {brief.name}",
-        f"{len(results.ids):,} sites · {results.times[0]} to {results.times[-1]} · baseline {baseline}",
+        f"{len(results.ids):,} sites · {results.times[0]} to {results.times[-1]} · "
+        f"baseline {baseline}",
         benchmark_verdict(results, baseline),
         [Section("Skill", skill), Section("Against the baseline", against)],
         None if by_cell else _explorer(matched, results, brief),
@@ -158,7 +159,8 @@ def write_benchmark(
 def summary_lines(page: Page, results: Results) -> list[str]:
     width = max(map(len, results.scores))
     medians = [
-        f"{name:{width}}  KGE {number(results.median(name, 'kge')):>5}  NSE {number(results.median(name, 'nse')):>5}"
+        f"{name:{width}}  KGE {number(results.median(name, 'kge')):>5}  NSE "
+        f"{number(results.median(name, 'nse')):>5}"
         for name in results.scores
     ]
     return [

@@ -61,11 +61,11 @@ def shortened(text: str, length: int = 34) -> str:
 
 
 def box_rows(axes: Axes, samples: dict[str, FloatArray], best: float | None, title: str) -> None:
-    """One horizontal box per name. Whiskers reach one interquartile range out, as in the paper."""
+    """One box per name. Whiskers reach one interquartile range out, as in the paper."""
     finite = [values[np.isfinite(values)] for values in samples.values()]
     boxes = axes.boxplot(
-        finite, orientation="horizontal", whis=1.0, showfliers=False, patch_artist=True, widths=0.65,
-        medianprops={"color": "black"}, manage_ticks=False,
+        finite, orientation="horizontal", whis=1.0, showfliers=False, patch_artist=True,
+        widths=0.65, medianprops={"color": "black"}, manage_ticks=False,
     )  # fmt: skip
     for box, name in zip(boxes["boxes"], samples, strict=True):
         box.set_facecolor(product_colour(name))

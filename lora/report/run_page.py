@@ -9,7 +9,8 @@ from lora.report.verdict import run_verdict
 
 _TESTS = (
     "Each method is tested three ways. /in is the delivered grid at the gauges that it was fitted "
-    "to; lora-plus adds each basin's delay to it. /split predicts each half of a record from the other half. /out treats the gauge as "
+    "to; lora-plus adds each basin's delay to it. /split predicts each half of a record from "
+    "the other half. /out treats the gauge as "
     "ungauged, and shows what to expect on receptor land. “The paper” is Hobeichi et al. (2019)."
 )
 

@@ -80,10 +80,13 @@ def annual_table(view: RunView, rivers: Rivers) -> Table:
                 f"{river['vic_mm_yr']} ({river['vic_adjusted_mm_yr']})",
             ]
         rows.append(row + ["–"] * (len(header) - len(row)))
-    caption = "The grid's mean and mean standard deviation over the basin and the whole period (the paper's table 2)."
+    caption = (
+        "The grid's runoff and deviation, averaged over basin and period (the paper's table 2)."
+    )
     if compared:
         caption += (
-            " The published columns are from Hobeichi et al. (2019), for 1984–2010, other members and "
+            " The published columns are from Hobeichi et al. (2019), for 1984–2010, "
+            "other members and "
             "a basin that may end elsewhere; its area is inferred from their flow and depth."
         )
     return Table("Annual runoff of major rivers", caption, header, rows, (0, 1), observed_column=5)

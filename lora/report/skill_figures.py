@@ -1,6 +1,7 @@
 """Figures of how well a run did at its gauges."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -68,7 +69,7 @@ def _uncertainty(view: RunView) -> Figure:
     levels = np.linspace(0.05, 0.95, 19)
     right.plot([0, 100], [0, 100], color=GREY, linewidth=0.8)
     for name in held_out:
-        style = {
+        style: dict[str, Any] = {
             "linestyle": "-" if name.endswith("out") else "--",
             "marker": "o" if "plus" in name else "s",
         }
@@ -191,26 +192,30 @@ def skill_plots(view: RunView) -> list[Plot | str]:
     results, northern = view.results, view.sites.lat > _HIGH_LATITUDE
     boxes = "Boxes span the quartiles over gauges, and the dashed line is the best value."
     high_latitudes: Plot | str = (
-        f"No kept gauge lies north of {_HIGH_LATITUDE}° N, so the paper's figure 7 has no counterpart."
+        f"No kept gauge lies north of {_HIGH_LATITUDE}° N, so the paper's figure 7 has "
+        "no counterpart."
     )
     if northern.any():
         high_latitudes = Plot(
             "scores_high_latitudes",
             f"Scores north of {_HIGH_LATITUDE}° N",
-            f"{northern.sum()} gauges, where the timing of snowmelt matters most (the paper's figure 7).",
+            f"{northern.sum()} gauges, where the timing of snowmelt matters most (the "
+            "paper's figure 7).",
             partial(score_boxes, results, ("correlation", "pbias_mean"), northern),
         )
     return [
         Plot(
             "improvement",
             f"How much {view.test('out')} improves on each alternative",
-            "Right of the dashed line it is the better one; axes are cut at −250 % (the paper's figure 4).",
+            "Right of the dashed line it is the better one; axes are cut at −250 % (the "
+            "paper's figure 4).",
             partial(_improvement, view),
         ),
         Plot(
             "scores",
             "Scores at all gauges",
-            f"{boxes} Errors are relative, so that large rivers do not dominate (the paper's figure 6).",
+            f"{boxes} Errors are relative, so that large rivers do not dominate (the "
+            "paper's figure 6).",
             partial(
                 score_boxes,
                 results,
@@ -229,7 +234,8 @@ def skill_plots(view: RunView) -> list[Plot | str]:
 
 def uncertainty_plot(view: RunView) -> Plot:
     caption = (
-        "Left: the squared error at each gauge over what was expected; the first row divides by the "
+        "Left: the squared error at each gauge over what was expected; the first row "
+        "divides by the "
         "donors' in-sample error (the paper's figure 5), the others by the predicted variance. "
         "Right: a curve under the diagonal means intervals that are too narrow."
     )
@@ -243,14 +249,16 @@ def river_plots(view: RunView, major: list[int]) -> list[Plot]:
         Plot(
             "seasonal_cycles",
             "Seasonal cycles of major rivers",
-            "Means over the scored months, in sample; the band is cut at zero (the paper's figure 9).",
+            "Means over the scored months, in sample; the band is cut at zero (the "
+            "paper's figure 9).",
             partial(_seasonal_cycles, view, major[:12], view.subset or "mean"),
             shows_observed=True,
         ),
         Plot(
             "hydrographs",
             "From the best fits to the worst",
-            "The largest basin in each range of correlation, in sample (the paper's figures S3 to S7).",
+            "The largest basin in each range of correlation, in sample (the paper's "
+            "figures S3 to S7).",
             partial(_hydrographs, view),
             shows_observed=True,
         ),

@@ -131,7 +131,8 @@ def run_verdict(
     lines = [
         f"Treating each of {len(results.ids)} gauges as ungauged, {method} has a median KGE of "
         f"{with_interval(median_estimate(results.scores[product]['kge']))} and NSE of "
-        f"{with_interval(median_estimate(nse))}. NSE is below zero at {int((nse < 0).sum())} of them.",
+        f"{with_interval(median_estimate(nse))}. NSE is below zero at "
+        f"{int((nse < 0).sum())} of them.",
         f"Its 90 % interval holds {100 * coverage:.0f} % of those observations, which is {judged}.",
         _which_method(results, method),
         *_few_sites(results),

@@ -99,7 +99,7 @@ def fit_reach(reach: Reach, observed: FloatArray, routing: Routing) -> tuple[flo
 def _remembered_fit(
     reach: Reach, observed: FloatArray, routing: Routing, folder: Path
 ) -> tuple[float, float]:
-    """Kept under a digest of all that it depends on, so an interrupted run resumes and none is stale."""
+    """Kept under a digest of all that it depends on, so that an interrupted run resumes."""
     arrays = [
         *map(np.asarray, vars(reach.channels).values()),
         reach.runoff,

@@ -85,7 +85,8 @@ def _mapped(
     lacking = ~(values > 0 if name == "river_length" else values >= 0)
     if lacking.any():
         note(
-            f"{layer.path.name} has no usable value in {lacking.sum():,} cells; the default is used."
+            f"{layer.path.name} has no usable value in {lacking.sum():,} cells; the "
+            "default is used."
         )
     return np.where(lacking, default, values)
 

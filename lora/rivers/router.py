@@ -103,7 +103,7 @@ class Router:
         return outflow[self._on_network]
 
     def monthly(self, months: Iterable[Sequence[Period]]) -> Iterator[FloatArray]:
-        """Mean discharge of each month, given its periods. A month with no data at all is skipped."""
+        """Mean discharge of each month, given its periods. A month with no data at all is NaN."""
         for periods in months:
             if all(np.isnan(runoff).all() for runoff, _ in periods):
                 yield np.full(len(self._on_network), np.nan)

@@ -1,4 +1,4 @@
-"""`lora check`: read a little of every input, say what it was read as, and collect every problem."""
+"""`lora check`: sample every input, say what it was read as, and collect every problem."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, present_mean
+from lora.arrays import BoolArray, FloatArray, has_any, present_mean
 from lora.basins.catchments import Catchments, locate
 from lora.basins.domain import Domain, read_domain
 from lora.basins.flows import table_flows
@@ -136,7 +136,8 @@ class _Checker:
                     )
                     if not (self.basins.site >= 0).any():
                         raise InputError(
-                            f"gauges: no station could be placed ({some(set(self.basins.unplaced))}). "
+                            "gauges: no station could be placed "
+                            f"({some(set(self.basins.unplaced))}). "
                             "Give a `stations` table with id, lat and lon in degrees."
                         )
 
@@ -146,9 +147,7 @@ class _Checker:
                 flows = table_flows(
                     source, self.gauges.column("id").tolist(), self.months, self.least_days
                 )
-                self.say(
-                    key, f"a table with {(~np.isnan(flows)).any(axis=1).sum():,} of the gauges"
-                )
+                self.say(key, f"a table with {has_any(flows, 1).sum():,} of the gauges")
             return
         source_field, file = open_field(source, quantity), str(source.path)
         sample = source_field.sample(
@@ -163,7 +162,8 @@ class _Checker:
         )
         self.say(
             key,
-            f"{source_field.description}; {level} on {np.mean(~np.isnan(mean)):.0%} of the land, in a sample",
+            f"{source_field.description}; {level} on {np.mean(~np.isnan(mean)):.0%} of the "
+            "land, in a sample",
         )
         source_field.require_months(self.months, self.least_days)
         problem = sign_problem(sample[:, self.land.cells], file)

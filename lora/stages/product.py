@@ -87,11 +87,9 @@ def aggregate_members(
     runoff = [member for member in members if member.quantity == "runoff"]
     _require_plausible(runoff, gauges, basins, checks)
     found = flows_at_gauges(members, gauges, basins, coverage, least_days, workers)
-    names, blank = [member.name for member in runoff], np.full(gauges.observed.shape, np.nan)
-    ragg, discharge = (
-        np.stack([found.get((name, quantity), blank) for name in names], 2, dtype=np.float32)
-        for quantity in ("runoff", "discharge")
-    )
+    names = [member.name for member in runoff]
+    ragg = np.stack([found.pop((name, "runoff")) for name in names], axis=2)
+    discharge = {names.index(name): flows for (name, _), flows in found.items()}
     files.save(paths.FLOWS, Flows(names, ragg, discharge))
 
 
@@ -101,10 +99,11 @@ def screen_gauges(screening: Screening, large_basin_km2: float, transfer: Transf
     dropped = screen(gauges, basins, flows.ensemble_mean, landscape.disturbed, screening)
     roles = assign_roles(dropped, gauges, basins, flows, landscape, large_basin_km2, transfer)
     large = roles.kept[basins.area_km2[roles.kept] >= large_basin_km2]
-    flows.of(large).note_doubtful_discharge(gauges.column("id")[large].tolist())
-    if len(large) and flows.has_discharge.sum() < 2:
+    flows.note_doubtful_discharge(large, gauges.column("id").tolist())
+    if len(large) and len(flows.discharge) < 2:
         note(
-            "Fewer than two members have discharge, so all take part at large basins through runoff."
+            "Fewer than two members have discharge, so all take part at large basins "
+            "through runoff."
         )
     write_gauges(paths.GAUGES, gauges, basins, roles)
     files.save(paths.ROLES, roles)

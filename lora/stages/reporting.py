@@ -32,6 +32,7 @@ def write_report(
     shown = np.ones(land.size, bool) if land.size < land.grid.size else ~np.isnan(runoff.annual)
     lat, lon = land.centres
     basemap = Basemap.around(lat[shown], lon[shown], land.grid.resolution)
+    site_lat, site_lon = basins.positions(gauges, kept)
     view = RunView(
         name=name,
         method=method,
@@ -42,7 +43,7 @@ def write_report(
         land=land,
         runoff=runoff,
         sd=sd,
-        sites=Sites(*basins.positions(gauges, kept), basemap),
+        sites=Sites(site_lat, site_lon, basemap),
         names=gauges.column("name")[kept].tolist(),
         area_km2=basins.area_km2[kept],
         areas=basins.areas[kept],

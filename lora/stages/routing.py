@@ -187,7 +187,8 @@ def score_routing(
     ]
     if "calibrated" in series:
         remarks.append(
-            "Scores are for the later half of each record. `calibrated`, and `reservoir`, which is one "
+            "Scores are for the later half of each record. `calibrated`, and "
+            "`reservoir`, which is one "
             "linear store per basin, were fitted on the earlier half."
         )
     for (rival, _), values in flows_at_gauges(
@@ -195,7 +196,8 @@ def score_routing(
     ).items():
         series[f"rival {rival}" if rival in series else rival] = values[kept]
     ids, names = (gauges.column(key)[kept].tolist() for key in ("id", "name"))
-    matched = Matched(ids, names, *basins.positions(gauges, kept), gauges.times, observed, series)
+    lat, lon = basins.positions(gauges, kept)
+    matched = Matched(ids, names, lat, lon, gauges.times, observed, series)
     results = score_products(ids, gauges.times, observed, series, 12)
     brief = Brief(
         f"{name}, routing",

@@ -34,7 +34,8 @@ def _require_inputs_apart(config: Config, out: Path) -> None:
     for path in map(Path.resolve, all_files(config)):
         if any(path.is_relative_to(place) for place in written):
             raise InputError(
-                f"{path} is an input, and a run into {out} would overwrite it. Choose another --out."
+                f"{path} is an input, and a run into {out} would overwrite it. Choose "
+                "another --out."
             )
 
 
@@ -73,7 +74,8 @@ def _summary(out: Path, product_only: bool) -> list[str]:
         f"Gauges   {len(gauges) - dropped.total():,} kept, {dropped.total():,} dropped"
         + (f" ({_counted(dropped)})" if dropped else ""),
         f"Regions  {_counted(totals['regions'])}",
-        f"Runoff   {totals['runoff_km3_per_year']:,.0f} km³/yr over {totals['cells_with_data']:,} cells "
+        f"Runoff   {totals['runoff_km3_per_year']:,.0f} km³/yr over "
+        f"{totals['cells_with_data']:,} cells "
         f"({totals['area_km2']:,.0f} km²)",
         *([] if product_only else [f"Verdict  {(work / paths.VERDICT).read_text('utf-8')}"]),
         f"Files    {out}: {', '.join(path.name for path in written)}",

@@ -171,7 +171,8 @@ def _match_grids(config: Benchmark) -> Matched:
     cells = np.flatnonzero(ever_wet)
     if not 0 < len(cells) * len(times) * len(sources) <= MAX_AREA_VALUES:
         raise InputError(
-            f"{len(cells):,} cells are ever wet; there must be some, and at most {MAX_AREA_VALUES:,} "
+            f"{len(cells):,} cells are ever wet; there must be some, and at most "
+            f"{MAX_AREA_VALUES:,} "
             "values in all. Change `wet_fraction`, `grid` or `period`."
         )
     observed, *simulated = (

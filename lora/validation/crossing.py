@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import BoolArray, FloatArray, IntArray, group_indices
+from lora.arrays import BoolArray, FloatArray, IntArray, group_indices, has_any
 from lora.basins.aggregation import Aggregator, membership
 from lora.basins.regions import climate_parts
 from lora.mosaic.fitting import Scene, fit_product, gauge_fitter, note_remarks
@@ -39,7 +39,7 @@ class Prediction:
 
 def _arrays(scene: Scene, forecasts: Sequence[Forecast]) -> FloatArray:
     """The six arrays of a prediction."""
-    arrays = np.empty((6, *scene.sample.observed.shape))
+    arrays = np.empty((6, *scene.sample.observed.shape), np.float32)
     for gauge, (f, observed) in enumerate(zip(forecasts, scene.sample.observed, strict=True)):
         arrays[:, gauge] = (
             f.centre,
@@ -51,7 +51,7 @@ def _arrays(scene: Scene, forecasts: Sequence[Forecast]) -> FloatArray:
         )
     arrays[:5] *= scene.flow_per_runoff
     # As for the members: no value where too little of the basin has data.
-    arrays[:, np.isnan(scene.sample.ragg).all(axis=2)] = np.nan
+    arrays[:, ~has_any(scene.sample.ragg, 2)] = np.nan
     return arrays
 
 
@@ -117,7 +117,7 @@ def first_half(usable: BoolArray) -> BoolArray:
 def split_sample(scene: Scene, method: Method, workers: Workers) -> Prediction:
     """Each half of a record predicted by a fit to the other half."""
     sample, everyone = scene.sample, np.ones(len(scene.flows.members), bool)
-    early = first_half(~np.isnan(sample.observed) & ~np.isnan(sample.ragg).all(axis=2))
+    early = first_half(~np.isnan(sample.observed) & has_any(sample.ragg, 2))
     halves = []
     for fitted in (early, ~early):
         records = np.where(fitted, sample.observed, np.nan)
@@ -184,9 +184,9 @@ def ungauged(scene: Scene, method: Method, workers: Workers) -> Prediction:
             )
             for part in own[size[own] > 0].tolist()
         ]
-        fits.append(wholes[gauge](~np.isnan(sample.ragg[gauge]).all(axis=0)))
+        fits.append(wholes[gauge](has_any(sample.ragg[gauge], 0)))
         forecasts.append(method.forecast(parts, fits[-1]))
-        applied.append([(p.share, p.fit_for(~np.isnan(p.ragg).all(axis=0))) for p in parts])
+        applied.append([(p.share, p.fit_for(has_any(p.ragg, 0))) for p in parts])
     alone = [gauge for gauge, fit in enumerate(fits) if NO_DONOR in fit.remarks]
     note_remarks([fits[gauge] for gauge in alone], np.array(alone), scene.ids, "Out of sample, in")
     return _prediction(scene, _arrays(scene, forecasts), fits, applied)

@@ -1,4 +1,7 @@
-"""Scores of simulated against observed series. Time is the last axis; gaps are left out in pairs."""
+"""Scores of simulated against observed series.
+
+Time is the last axis; gaps are left out in pairs.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

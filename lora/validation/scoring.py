@@ -88,7 +88,8 @@ def score_products(
             scores[name] |= _interval_scores(predictions[name], record, scores[name]["mse"])
         if len(lacking := np.flatnonzero(~sites)):
             note(
-                f"{name} has too few values to be scored at {len(lacking)} site(s): {some((ids[n] for n in lacking), 3)}."
+                f"{name} has too few values to be scored at {len(lacking)} site(s): "
+                f"{some((ids[n] for n in lacking), 3)}."
             )
     return Results(ids, times, observed, series, steps, scores, predictions or {})
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, distinct_rows
+from lora.arrays import BoolArray, FloatArray, distinct_rows, has_any
 from lora.basins.roles import participating_flow
 from lora.weighting.blend import WeightTable
 from lora.weighting.forecasts import Normal
@@ -17,12 +17,9 @@ from lora.weighting.weights import Fit, apply_weights, plain_mean, solve
 class Published(Method):
     def __init__(self, sample: Sample, rules: Rules) -> None:
         super().__init__(sample, rules)
-        self._donors = np.flatnonzero(sample.is_donor)
+        self._has_discharge = np.isin(np.arange(sample.ragg.shape[2]), list(sample.discharge))
         self._takes_part = np.array(
-            [
-                (~np.isnan(x + q[:, None])).any(axis=0)
-                for x, q in zip(sample.ragg, sample.observed, strict=True)
-            ]
+            [has_any(x + q[:, None], 0) for x, q in zip(sample.ragg, sample.observed, strict=True)]
         )
         self._pooled: dict[tuple[tuple[int, ...], bytes], Fit] = {}
 
@@ -33,8 +30,10 @@ class Published(Method):
     def at_gauge(self, gauge: int, available: BoolArray, observed: FloatArray) -> Fit | None:
         ragg = np.where(available, self.sample.ragg[gauge].astype(float), np.nan)
         is_large = self.sample.places.area_km2[gauge] >= self.rules.weighting.large_basin_km2
-        discharge = np.where(np.isnan(observed)[:, None], np.nan, self.sample.discharge[gauge])
-        fit = self._solve(participating_flow(ragg, discharge.astype(float), is_large), observed)
+        recorded = ragg + 0 * observed[:, None]
+        fit = self._solve(
+            participating_flow(recorded, self.sample.discharge, gauge, is_large), observed
+        )
         return fit and fit.calibrated(ragg, observed)
 
     def _choose_donors(
@@ -76,7 +75,7 @@ class Published(Method):
         return fit
 
     def at_place(self, place: Place, available: BoolArray, hidden: int | None = None) -> Fit:
-        routed = available & self.sample.has_discharge
+        routed = available & self._has_discharge
         is_large = place.area_km2 >= self.rules.weighting.large_basin_km2
         wanted = routed if is_large and routed.sum() >= 2 else available
         donors, members = self._choose_donors(place, wanted, hidden)

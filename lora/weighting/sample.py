@@ -55,8 +55,7 @@ class Sample:
 
     observed: FloatArray  # (gauge, month)
     ragg: FloatArray  # (gauge, month, member)
-    discharge: FloatArray  # likewise; NaN for members without
-    has_discharge: BoolArray  # (member,)
+    discharge: dict[int, FloatArray]  # (gauge, month), for the members that have it
     places: Places
     is_donor: BoolArray
     is_mixed: BoolArray  # no donor only because it is heterogeneous

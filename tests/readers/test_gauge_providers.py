@@ -98,7 +98,8 @@ def test_hydat_levels_are_not_flow(tmp_path):
 def test_usgs_with_two_sites_a_stage_column_and_ice(tmp_path):
     text = ""
     for site, flow in (("01", 100), ("02", 1000)):
-        text += "#\nagency_cd\tsite_no\tdatetime\t1_00065_00003\t2_00060_00003\t2_00060_00003_cd\n5s\t15s\t20d\t14n\t14n\t10s\n"
+        text += "#\nagency_cd\tsite_no\tdatetime\t1_00065_00003\t2_00060_00003\t2_00060_00003_cd\n"
+        text += "5s\t15s\t20d\t14n\t14n\t10s\n"
         text += "".join(
             f"USGS\t{site}\t{day}\t7\t{flow if n else 'Ice'}\tA\n" for n, day in enumerate(JANUARY)
         )

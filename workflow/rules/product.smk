@@ -52,7 +52,8 @@ rule fit_regions:
         partial_weights=paths.PARTIAL_WEIGHTS,
     log:
         paths.log("fit_regions"),
-    threads: MANY
+    threads: 1
+    priority: 1
     resources:
         mem_mb=memory(1200, per_member=70),
         runtime=240,

@@ -79,7 +79,8 @@ def _in_si(record: Record, units: str | None, quantity: str) -> FloatArray:
         values = values / days_in(record.times.astype("M8[M]"))
     if depth and not record.station.area_km2 > 0:
         raise InputError(
-            f"{record.path} gives {record.station.id} as a depth ({units}), which needs the basin's "
+            f"{record.path} gives {record.station.id} as a depth ({units}), which "
+            "needs the basin's "
             "area to become a flow. Give a `stations` table that lists it with `area_km2`."
         )
     return values * record.station.area_km2 * FLOW_PER_RUNOFF_KM2 if depth else values
@@ -159,7 +160,8 @@ def _require_matching_ids(source: GaugeSource, listed: set[str], recorded: set[s
     for id in sorted(recorded - listed):
         if id.lstrip("0") in bare:
             raise InputError(
-                f"{source.series} has gauge {id}, but {source.stations} has {bare[id.lstrip('0')]}. "
+                f"{source.series} has gauge {id}, but {source.stations} has "
+                f"{bare[id.lstrip('0')]}. "
                 "A spreadsheet may have cut leading zeros. Make the ids the same."
             )
     if listed and not listed & recorded:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import BoolArray, FloatArray, present_mean, ratio
+from lora.arrays import BoolArray, FloatArray, has_any, present_mean, ratio
 from lora.weighting.method import Draft
 from lora.weighting.sample import Sample
 
@@ -43,7 +43,7 @@ def volume_factors(
         rows = slice(starts[gauge], starts[gauge + 1])
         covered = size[rows] @ ~np.isnan(means[rows])
         months = (covered > 0) & ~np.isnan(sample.observed[gauge])
-        months &= ~np.isnan(sample.ragg[gauge]).all(axis=1)
+        months &= has_any(sample.ragg[gauge], 1)
         shares = (np.nan_to_num(means[rows][:, months]) / covered[months]).sum(axis=1) * size[rows]
         is_own, target = region_of[rows] == gauge, sample.observed[gauge, months].sum()
         own, others = shares[is_own].sum(), shares[~is_own] @ factors[region_of[rows][~is_own]]

@@ -18,7 +18,7 @@ _DRIEST_USABLE = 0.01
 
 
 def non_negative_weights(covariances: FloatArray, shrinkage: float) -> FloatArray:
-    """For each covariance A, the w ≥ 0 with Σ w = 1 that minimises wᵀAw, A shrunk to its diagonal."""
+    """For each A, shrunk towards its diagonal, the w ≥ 0 with Σ w = 1 that minimises wᵀAw."""
     count = covariances.shape[-1]
     identity = np.eye(count)
     scaled = ratio(covariances, np.einsum("nkk->n", covariances)[:, None, None], 0)
@@ -32,7 +32,7 @@ def non_negative_weights(covariances: FloatArray, shrinkage: float) -> FloatArra
 def _best_mix(
     flows: FloatArray, q: FloatArray, months: IntArray, delays: FloatArray
 ) -> tuple[int, FloatArray, FloatArray]:
-    """The best of the delays, with its weights and the members' scales. `flows` is (member, month)."""
+    """The best of the delays, with its weights and scales. `flows` is (member, month)."""
     routed = delayed(flows, delays[:, None])[..., months]
     scales = ratio(q.mean(), routed.mean(axis=-1), 0)
     errors = routed * scales[..., None] - q
@@ -60,14 +60,15 @@ def fit_gauge(
 ) -> PlusFit | None:
     """`ragg` is (month, member). None if no member with any flow meets the record."""
     means = present_mean(ragg + 0 * observed[:, None], 0)
-    wet = means > max(_DRIEST_USABLE * present_mean(means), 0)
+    wet = means > max(_DRIEST_USABLE * float(present_mean(means)), 0)
     present = ~np.isnan(ragg + observed[:, None]) & wet
     members = sharing_enough(present, least_months)
     if not members.any():
         return None
     months = np.flatnonzero(present[:, members].all(axis=1))
     flows, q = ragg[:, members].T + 0 * ragg[:, members].sum(axis=1), observed[months]
-    delays, season = DELAYS_MONTHS if parts.delay else DELAYS_MONTHS[:1], np.ones(12)
+    delays = DELAYS_MONTHS if parts.delay else DELAYS_MONTHS[:1]
+    season: FloatArray = np.ones(12)
     # Weights and delay, then season; then both once more, near the delay already found.
     for _ in range(2 if parts.season else 1):
         best, weights, scales = _best_mix(flows * season[calendar], q, months, delays)

@@ -36,7 +36,7 @@ class Kriging:
                 self._residual_maps[:, position, hidden] = np.linalg.solve(blocks, own)[..., 0]
 
     def fit(self, targets: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """α, so that a prediction is kᵀα, and the held-out predictions. `targets` is (row, column)."""
+        """α for (row, column) targets, such that kᵀα predicts; and the held-out predictions."""
         alphas = self._directions @ (self._precisions[..., None] * (self._directions.T @ targets))
         residuals = np.concatenate([self._residual_maps @ alphas, targets[None, self._rows]])
         errors, level = np.abs(residuals).sum(axis=(1, 2)), _CAUTIOUS

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, present_mean
+from lora.arrays import BoolArray, FloatArray, IntArray, has_any, present_mean
 from lora.errors import note
 from lora.weighting.forecasts import ShiftedLognormal
 from lora.weighting.method import Draft, Method, Part, Rules
@@ -126,7 +126,7 @@ class Plus(Method):
         fit, runoff = cast(PlusFit, whole), np.zeros(len(parts[0].runoff))
         for part in parts:
             # As `finish` does for a receptor. A gauge's own fit has no donors, and stays.
-            available = ~np.isnan(part.ragg).all(axis=0)
+            available = has_any(part.ragg, 0)
             level = (
                 _level(part.fit_for(available), float(present_mean(part.runoff)))
                 if fit.donors

@@ -131,7 +131,7 @@ class Regression:
         self._kernel, self._donors, self._parts = kernel, donors, parts
         self._gain, self._log_sd = 1.0, _UNCALIBRATED_LOG_SD
         self._size_alpha = np.zeros(len(donors))
-        targets = self._targets(fits, len(sample.has_discharge))
+        targets = self._targets(fits, sample.ragg.shape[2])
         self._splits = np.cumsum([part.shape[1] for part in targets])[:-1]
         self._alpha = np.hstack(targets)
         # The regression may not go beyond the corrections that some donor needed.
@@ -238,11 +238,8 @@ class Regression:
         log_sd = float(np.clip(self._log_sd * size, *LOG_SD_RANGE))
         usable = np.where(available, np.nan_to_num(means), np.nan)
         found = self._corrections(alike @ self._alpha, usable, features.plain, features.southern)
-        nearest = (
-            np.argpartition(-local, range(min(_LISTED_DONORS, len(local))))[:_LISTED_DONORS]
-            if len(local)
-            else []
-        )
+        listed = np.arange(min(_LISTED_DONORS, len(local)))
+        nearest = np.argpartition(-local, listed)[listed] if len(local) else listed
         return PlusFit(
             available,
             found.weights[0],
