@@ -1,6 +1,7 @@
 """The scores that screening and fitting need. Time is the last axis; gaps are left out in pairs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +40,14 @@ class Pair:
     @property
     def mean_ratio(self) -> FloatArray:
         return ratio(self.simulated_mean, self.observed_mean)
+
+    @cached_property
+    def mse(self) -> FloatArray:
+        return present_mean((self.simulated - self.observed) ** 2, -1)
+
+    @property
+    def nse(self) -> FloatArray:
+        return 1 - ratio(self.mse, self.observed_sd**2)
 
     @property
     def kge_without_bias(self) -> FloatArray:

@@ -21,10 +21,6 @@ class Metric:
     compute: Callable[[Pair], FloatArray]
 
 
-def _mse(pair: Pair) -> FloatArray:
-    return present_mean((pair.simulated - pair.observed) ** 2, -1)
-
-
 def _bias(pair: Pair) -> FloatArray:
     return pair.simulated_mean - pair.observed_mean
 
@@ -51,15 +47,13 @@ def _percent_bias(statistic: Callable[[FloatArray], FloatArray]) -> Callable[[Pa
 
 METRICS = {
     "kge": Metric("KGE", 1, lambda p: p.kge),
-    "nse": Metric("NSE", 1, lambda p: 1 - ratio(_mse(p), p.observed_sd**2)),
+    "nse": Metric("NSE", 1, lambda p: p.nse),
     "correlation": Metric("Correlation", 1, lambda p: p.correlation),
     "variability_ratio": Metric("Variability ratio", 1, lambda p: p.variability_ratio),
     "mean_ratio": Metric("Mean ratio", 1, lambda p: p.mean_ratio),
-    "mse": Metric("MSE", 0, _mse),
-    "rmse": Metric("RMSE", 0, lambda p: np.sqrt(_mse(p))),
-    "nrmse": Metric(
-        "Normalised RMSE", 0, lambda p: ratio(np.sqrt(_mse(p)), np.abs(p.observed_mean))
-    ),
+    "mse": Metric("MSE", 0, lambda p: p.mse),
+    "rmse": Metric("RMSE", 0, lambda p: np.sqrt(p.mse)),
+    "nrmse": Metric("Normalised RMSE", 0, lambda p: ratio(np.sqrt(p.mse), np.abs(p.observed_mean))),
     "mae": Metric(
         "Mean absolute error", 0, lambda p: present_mean(np.abs(p.simulated - p.observed), -1)
     ),

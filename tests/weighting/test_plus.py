@@ -64,7 +64,7 @@ def test_held_out_kriging_equals_refitting_without_those_rows():
         [1, 2, 5, 6],
     )
     _, predicted = Kriging(kernel, [(3, hidden)]).fit(targets)
-    noisy = kernel[np.ix_(rest, rest)] + NOISE_LEVELS[2] * np.eye(4)
+    noisy = kernel[np.ix_(rest, rest)] + NOISE_LEVELS[1] * np.eye(4)
     assert_allclose(predicted[0], kernel[3, rest] @ np.linalg.solve(noisy, targets[rest]))
 
 

@@ -29,6 +29,12 @@ def non_negative_weights(covariances: FloatArray, shrinkage: float) -> FloatArra
     return weights / weights.sum(axis=1, keepdims=True)
 
 
+def _credible_share(before: float, after: float, parameters: int, months: int) -> float:
+    """James–Stein: how much of a fit to keep, given the squared errors before and after it."""
+    by_chance = parameters * after / months
+    return max(1 - by_chance / (before - after), 0) if before > after else 0.0
+
+
 def _best_mix(
     flows: FloatArray, q: FloatArray, months: IntArray, delays: FloatArray
 ) -> tuple[int, FloatArray, FloatArray]:
@@ -39,7 +45,14 @@ def _best_mix(
     covariances = errors @ errors.transpose(0, 2, 1)
     weights = non_negative_weights(covariances, min(1, max(_LEAST_SHRINKAGE, len(flows) / len(q))))
     best = int(np.einsum("nk,nkl,nl->n", weights, covariances, weights).argmin())
-    return best, weights[best], scales[best]
+    covariance, fitted, equal = (
+        covariances[best],
+        weights[best],
+        np.full(len(flows), 1 / len(flows)),
+    )
+    errors_of = [float(w @ covariance @ w) for w in (equal, fitted)]
+    share = _credible_share(errors_of[0], errors_of[1], max(int((fitted > 0).sum()) - 1, 1), len(q))
+    return best, equal + share * (fitted - equal), scales[best]
 
 
 def _season(
@@ -47,12 +60,14 @@ def _season(
 ) -> FloatArray:
     by_month = delayed(merged * (calendar == np.arange(12)[:, None]), delay)[:, months].T
     prior = np.sqrt(_SEASON_PRIOR_YEARS * (by_month**2).sum() / len(q))
-    design, target = np.vstack([by_month, prior * np.eye(12)]), np.append(q, np.full(12, prior))
-    return (
-        np.asarray(nnls(design / prior, target / prior, maxiter=400)[0])
-        if prior > 0
-        else np.ones(12)
+    if not prior > 0:
+        return np.ones(12)
+    design, target = np.vstack([by_month / prior, np.eye(12)]), np.append(q / prior, np.ones(12))
+    fitted = nnls(design, target, maxiter=400)[0]
+    before, after = (
+        float(((by_month @ factors - q) ** 2).sum()) for factors in (np.ones(12), fitted)
     )
+    return np.asarray(1 + _credible_share(before, after, 11, len(q)) * (fitted - 1))
 
 
 def fit_gauge(

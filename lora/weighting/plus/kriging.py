@@ -8,7 +8,7 @@ from lora.arrays import FloatArray, IntArray
 
 # Noise variance over the kernel's local variance. The last means that nothing carries over.
 NOISE_LEVELS = (0.3, 1.0, 3.0, 10.0, 100.0, np.inf)
-_CAUTIOUS = 2
+_CAUTIOUS = 1
 _FEWEST_TO_CHOOSE = 8
 _HUBER_LIMIT = 1.345 * 1.4826  # Huber's constant, in median absolute deviations
 

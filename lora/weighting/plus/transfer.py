@@ -27,7 +27,7 @@ _RANGE_PER_ATTRIBUTE = 5 / 7  # of the dissimilarity S
 _LINEAR_VARIANCE = 0.25
 _DELAY_OFFSET = 0.3
 _MOST_HELD_OUT = 120
-_GAIN_RANGE = (1.0, 1.5)
+_GAINS = (1.0, 1.05, 1.1, 1.2, 1.3)
 _UNCALIBRATED_LOG_SD = 0.5
 _FEW_HELD_OUT = 5
 _DRIEST_SCALED = 0.1  # no member is scaled up as if it had less than this share of the mean
@@ -102,6 +102,13 @@ class _Corrections:
     scales: FloatArray
     season: FloatArray
     delay: FloatArray
+
+
+def _bounded_skill(flow: FloatArray, observed: FloatArray) -> float:
+    """The mean of KGE and NSE, each mapped onto −1 to 1 so that no failure decides alone."""
+    pair = Pair.of(flow, observed)
+    skill = np.array([pair.kge, pair.nse])
+    return float(np.nansum(skill / (2 - skill)))
 
 
 def _kriging(
@@ -185,7 +192,7 @@ class Regression:
     def _calibrate_gain(
         self, sample: Sample, gauges: IntArray, predicted: FloatArray
     ) -> list[FloatArray]:
-        """Give the held-out predictions their records' variability, and return their errors."""
+        """Restore as much variability as helps the held-out predictions; return their errors."""
         ragg, observed, features = (
             sample.ragg[gauges],
             sample.observed[gauges],
@@ -210,10 +217,8 @@ class Regression:
             return delayed(runoff * ratio(volume, present_mean(runoff, 1)[:, None], 1), found.delay)
 
         if self._parts.gain:
-            pair = Pair.of(flow(1.0), observed)
-            damped = present_median(ratio(pair.mean_ratio, pair.variability_ratio))
-            trust = len(gauges) / (len(gauges) + _FEW_HELD_OUT)
-            self._gain = float(np.clip(1 + trust * np.nan_to_num(damped - 1), *_GAIN_RANGE))
+            best = max(_GAINS, key=lambda gain: _bounded_skill(flow(gain), observed))
+            self._gain = 1 + (best - 1) * len(gauges) / (len(gauges) + _FEW_HELD_OUT)
         return list(map(log_errors, flow(self._gain), observed, found.volume))
 
     def _calibrate_interval(
