@@ -2,18 +2,15 @@
 
 import argparse
 import contextlib
+import io
 import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from lora.errors import InputError, RunError, describe_failure
 from lora.version import __version__
-
-if TYPE_CHECKING:
-    from lora.config.model import Config
 
 Arguments = argparse.Namespace
 METHODS = ("lora", "lora-plus")
@@ -23,17 +20,21 @@ def _say(line: str) -> None:
     print(line, flush=True)
 
 
-def _with_method(config: "Config", method: str | None) -> "Config":
-    return config.model_copy(update={"method": method}) if method else config
-
-
 def _run(arguments: Arguments) -> None:
     from lora.config.loading import load_config
     from lora.stages.running import default_out, run_workflow
 
-    config = _with_method(load_config(arguments.config), arguments.method)
+    config = load_config(arguments.config)
     out = arguments.out or default_out(config.name)
-    run_workflow(config, out, arguments.cores, arguments.product_only, arguments.snakemake, _say)
+    run_workflow(
+        config,
+        out,
+        arguments.cores,
+        arguments.product_only,
+        arguments.snakemake,
+        _say,
+        arguments.method,
+    )
 
 
 def _demo(arguments: Arguments) -> None:
@@ -85,9 +86,11 @@ def _route(arguments: Arguments) -> None:
     from lora.config.loading import load_config
     from lora.stages.running import default_out, run_routing
 
-    config = _with_method(load_config(arguments.config), arguments.method)
+    config = load_config(arguments.config)
     out = arguments.out or default_out(config.name)
-    run_routing(config, out, arguments.cores, arguments.member, arguments.calibrate, _say)
+    run_routing(
+        config, out, arguments.cores, arguments.member, arguments.calibrate, _say, arguments.method
+    )
 
 
 def _benchmark(arguments: Arguments) -> None:
@@ -199,7 +202,7 @@ def _parser() -> argparse.ArgumentParser:
     route = command(_route, "route the product through the river network")
     route.add_argument("config", type=Path, metavar="CONFIG")
     add_run_options(route, "outputs/<name>")
-    route.add_argument("--method", choices=METHODS, help="in place of the config's method")
+    route.add_argument("--method", choices=METHODS, help="of the product (as last run)")
     route.add_argument("--member", metavar="NAME", help="route this member, or `mean`, instead")
     route.add_argument("--calibrate", action="store_true", help="fit the routing to the gauges")
 
@@ -233,6 +236,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = words.index("--") if "--" in words and words[0] == "run" else len(words)
     arguments = _parser().parse_args(words[:split])
     arguments.snakemake = words[split + 1 :]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack ³ or °
     logging.basicConfig(format="Note: %(message)s")
     try:
         arguments.action(arguments)

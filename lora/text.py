@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import Any
 
 from lora.errors import InputError, note
 
@@ -13,6 +14,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    """For the bytes that are not UTF-8, so that one stray byte does not garble the rest."""
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("lora-cp1252", _as_cp1252)
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
@@ -41,10 +50,13 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             raise InputError(
                 f"{path} is not {encoding} text ({error}). Save it as UTF-8."
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="lora-cp1252")
         # GRDC writes cp1252, so for its files this is no assumption.
         if "GRDC STATION DATA FILE" not in text[:200] and "\0" not in text:
-            note(f"{path.name} is not UTF-8 and was read as cp1252. Check its names.")
+            note(
+                f"{path.name} is not UTF-8 and was read as cp1252. Check its names, or "
+                "set `encoding`."
+            )
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged. Download or export it again.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -300,7 +300,9 @@ class Study(Section):
     @classmethod
     def _usable_as_file_name(cls, name: str) -> str:
         if not name.strip(". ") or not name.isprintable() or set(name) & set("/\\"):
-            raise ValueError(f"{name!r} cannot name a folder. Leave out slashes.")
+            raise ValueError(
+                f"{name!r} cannot name a folder. Leave out slashes and invisible characters."
+            )
         return name
 
 

@@ -62,6 +62,8 @@ def read_flow_direction(source: FlowDirection, target: Grid) -> tuple[Land, IntA
         0
     ]
     codes[np.isin(codes, _SEA[source.convention])] = np.nan
+    if source.convention == "ldd" and (codes == 9).any():  # so not DDM30, whose outlets are 0
+        codes[codes == 0] = np.nan
     land = Land(grid, np.flatnonzero(~np.isnan(codes)))
     values = codes.ravel()[land.cells]
     found = np.unique(values)

@@ -131,7 +131,7 @@ def _text_rows(path: Path, text: str, is_header: HeaderTest) -> tuple[list[Row],
 
 
 def _clean(cell: str) -> str:
-    cell = cell.strip().strip("\u200b\ufeff")
+    cell = cell.replace("\u00a0", " ").strip().strip("\u200b\ufeff")
     # How spreadsheets are told to keep leading zeros.
     if cell.startswith(('="', "'")):
         return cell[2:-1] if cell[0] == "=" else cell[1:] if cell[1:].isdigit() else cell
@@ -172,17 +172,25 @@ def read_table(
     return Table(path, header, [c for _, c in body], [n for n, _ in body], separator, options)
 
 
+def _is_footer(cells: list[str]) -> bool:
+    """A row of totals, or a line of prose. `Jan 1990` by itself is a month with no values."""
+    first = next(cell for cell in cells if cell)
+    if key_of(first) in ("total", "totals", "sum", "mean", "average"):
+        return True
+    is_prose = re.match(r"\D.*[^\W\d]{3}", first) and not re.fullmatch(r"\w{3,9}[ -]\d+", first)
+    return bool(is_prose) and not any(cells[1:])
+
+
 def _body(path: Path, header: list[str], rows: Sequence[Row], ragged: bool) -> list[Row]:
     width = max(position for position, heading in enumerate(header) if heading) + 1
     body = [(line, _clean_row(cells)) for line, cells in rows]
-    body = [(n, c) for n, c in body if any(c) and c != header and not c[0].startswith("#")]
-    footer = []
-    while body and not any(body[-1][1][1:]) and re.match(r"\D.*[^\W\d]{3}", body[-1][1][0]):
-        if re.fullmatch(r"\w{3,9}[ -]\d+", body[-1][1][0]):  # a month with no values
-            break
-        footer.append(body.pop()[0])
-    if footer:
-        note(f"{path.name}: the text under the table, from line {footer[-1]}, was skipped.")
+    body = [(line, cells) for line, cells in body if any(cells) and cells != header]
+    skipped = [line for line, cells in body if cells[0].startswith("#")]
+    body = [(line, cells) for line, cells in body if not cells[0].startswith("#")]
+    while body and _is_footer(body[-1][1]):
+        skipped.append(body.pop()[0])
+    if skipped:
+        note(f"{path.name}: comments or a footer were skipped, on line {some(sorted(skipped))}.")
     short = [(line, cells) for line, cells in body if len(cells) < width]
     # Some programs leave out trailing blanks. One short row alone, at the end, is a cut file.
     if not ragged and short and short[0][0] == body[-1][0]:

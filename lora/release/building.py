@@ -114,7 +114,8 @@ def build_release(run: Path, version: str, out: Path, zarr: bool, observed: bool
         )
     if lacking := [key for key in ("creators", "licence") if not getattr(config.release, key)]:
         note(
-            f"The config's `release` section has no {' or '.join(lacking)}; archives require both."
+            f"The run's config had no {' or '.join(lacking)} under `release`, which archives "
+            "require. Add them, and run it again before releasing."
         )
     with _staged(out) as folder:
         _write_contents(

@@ -53,8 +53,8 @@ class Contest:
         ]
 
 
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def _listed(names: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _headline(subject: str, contests: Sequence[Contest]) -> str:
@@ -70,7 +70,11 @@ def _headline(subject: str, contests: Sequence[Contest]) -> str:
     }
     return (
         f"{subject} "
-        + "; it ".join(text.format(_listed(names)) for text, names in groups.items() if names)
+        + "; it ".join(
+            text.format(_listed(names, "or" if " not " in text else "and"))
+            for text, names in groups.items()
+            if names
+        )
         + "."
     )
 

@@ -18,6 +18,7 @@ RECORD = Path("inputs.json")
 ROUTED = Path("routed.pkl")
 CALIBRATION = Path("calibration")
 ROUTING_SUMMARY = Path("routing.txt")
+METHOD_FLAG = Path("method.txt")
 JOBS_LOCK = Path("jobs.lock")
 
 OUT = Path("..")

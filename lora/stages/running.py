@@ -82,10 +82,22 @@ def _summary(out: Path, product_only: bool) -> list[str]:
     ]
 
 
+def _with_method(config: Config, out: Path, method: str | None) -> Config:
+    files.write_text(out / "work" / paths.METHOD_FLAG, method or "")
+    return config.model_copy(update={"method": method}) if method else config
+
+
 def run_workflow(
-    config: Config, out: Path, cores: int | None, product_only: bool, extra: Sequence[str], say: Say
+    config: Config,
+    out: Path,
+    cores: int | None,
+    product_only: bool,
+    extra: Sequence[str],
+    say: Say,
+    method: str | None = None,
 ) -> None:
     with exclusive(out, say) as lock:
+        config = _with_method(config, out, method)
         check_inputs(config, out, say)
         work = out.resolve() / "work"
         prepare(config, work)
@@ -101,9 +113,18 @@ def run_workflow(
 
 
 def run_routing(
-    config: Config, out: Path, cores: int | None, member: str | None, calibrate: bool, say: Say
+    config: Config,
+    out: Path,
+    cores: int | None,
+    member: str | None,
+    calibrate: bool,
+    say: Say,
+    method: str | None,
 ) -> None:
     with exclusive(out, say) as lock:
+        # Or routing would replace a product that was made with --method by another.
+        flag = out / "work" / paths.METHOD_FLAG
+        config = _with_method(config, out, method or (flag.read_text() if flag.exists() else None))
         check_inputs(config, out, say)
         work, jobs = out.resolve() / "work", routing_jobs(config, member, calibrate)
         prepare(config, work, jobs)

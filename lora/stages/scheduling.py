@@ -77,7 +77,11 @@ def run_snakemake(
     say: Callable[[str], None],
 ) -> int:
     """Bring the targets up to date and return the number of jobs that ran."""
-    environment = os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"LORA_EVENTS": "1"}
+    environment = (
+        os.environ
+        | dict.fromkeys(_ONE_THREAD, "1")
+        | {"LORA_EVENTS": "1", "PYTHONIOENCODING": "utf-8"}
+    )
     errors, unfinished, done, started = [], set(), 0, time.time()
     output: deque[str] = deque(maxlen=15)
     with subprocess.Popen(
@@ -85,7 +89,7 @@ def run_snakemake(
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        text=True,
+        encoding="utf-8",
         errors="replace",
         env=environment,
         pass_fds=[lock],

@@ -31,6 +31,7 @@ def read(tmp_path, content, name="a.csv", **options):
         ";007;B;\n31.01.1990;1.234,5;3;\n28.02.1990;2,25;NA;\n;;;\nSource: synthetic\n",
         "Date\t007\tB\r\nJan 1990\t1 234.5\t3\r\nFeb 1990\t2.25\t-999\r\n".encode("utf-16"),
         'date,007,B\n1/15/1990 12:00 AM,"1,234.5",3\n2/15/1990 12:00 AM,2.25,#N/A\n',
+        "date,007,B\n1990-01,1234.5,3\n# gap\n1990-02,2.25,\nTotal,1236.75,3\n",
         "year,month,007,B\n1990,1,1234.5,3\n1990,2,2.25,-\n",
         "date  007  B\n199001  1234.5  3\n199002  2.25  nan\n",
         "id,month,discharge_m3s\n007,1990-01,1234.5\nB,1990-01,3\n007,1990-02,2.25\n",

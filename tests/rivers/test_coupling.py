@@ -20,7 +20,8 @@ pytestmark = pytest.mark.xdist_group("coupling")
 def routed(tmp_path_factory):
     tiny = Tiny(tmp_path_factory.mktemp("routed") / "inputs")
     tiny.config["routing"] = {"max_generations": 3}
-    cli("route", tiny.write(), "--out", tiny.out, "--calibrate")
+    cli("run", tiny.write(), "--out", tiny.out, "--method", "lora-plus", "--product-only")
+    cli("route", tiny.write_config(), "--out", tiny.out, "--calibrate")
     return tiny
 
 
@@ -30,6 +31,10 @@ def started(kind, tiny, step="month"):
     model = kind()
     model.initialize(str(path))
     return model
+
+
+def test_routing_keeps_the_method_that_the_run_was_given(routed):
+    assert routed.load().attrs["method"] == "lora-plus"
 
 
 def test_calibration_is_scored_on_the_later_half(routed):

@@ -1,0 +1,58 @@
+"""What users rely on from one release to the next."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lora
+from lora import cli, files
+from lora.config.benchmark import load_benchmark
+from lora.config.model import METHODS
+from lora.config.reference import reference_page
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_exports():
+    functions = {"load_config", "run", "fit_weights", "apply_weights", "score"}
+    assert set(lora.__all__) == functions | {"InputError", "RunError", "__version__"}
+    assert all(callable(getattr(lora, name)) for name in functions)
+    assert cli.METHODS == METHODS
+
+
+def test_start_up_loads_no_heavy_library():
+    code = "import sys, lora.cli; print({'numpy', 'pydantic', 'snakemake'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_outputs_have_their_promised_names_and_a_format_version(finished):
+    weights = ["region", "role", "member", "weight", "bias_ratio", "alpha", "beta", "donors"]
+    assert list(finished.table("weights.csv"))[:8] == weights
+    assert list(finished.table("gauges.csv"))[:4] == ["id", "name", "status", "reason"]
+    product, series = finished.load(), finished.load("validation/series.nc")
+    assert {"mrro", "mrro_sd", "region", "time_bnds"} <= set(product.variables)
+    assert series.lower90.dims == series.discharge.dims == ("product", "gauge", "time")
+    assert product.lora_format_version == series.lora_format_version == 1
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-A1", "@SUM(1)", " =1", "\t=1", "'=1", "'plain"])
+def test_text_like_a_formula_is_guarded_and_read_back(tmp_path, text):
+    files.write_csv(tmp_path / "a.csv", ["text", "number"], [{"text": text, "number": -1.5}])
+    assert (tmp_path / "a.csv").read_text().splitlines()[1].startswith("'")
+    assert files.read_csv(tmp_path / "a.csv") == [{"text": text, "number": "-1.5"}]
+
+
+def test_the_configuration_page_is_current():
+    assert (ROOT / "docs/configuration.md").read_text() == reference_page(), "run `make docs`"
+
+
+def test_the_configs_in_the_docs_are_valid(tmp_path):
+    assert len(lora.load_config(ROOT / "docs/earth2observe.yaml").members) == 11
+    examples = re.findall(r"(?s)```yaml\n(name:.*?)```", (ROOT / "docs/validation.md").read_text())
+    for example in examples:
+        (tmp_path / "b.yaml").write_text(example)
+        assert load_benchmark(tmp_path / "b.yaml").baseline
+    assert examples
