@@ -1,25 +1,57 @@
 """lora-plus where it has least to gain: synthetic small basins with calibrated members."""
 
-import pandas as pd
+import contextlib
+from collections import defaultdict
+from dataclasses import replace
 
+import numpy as np
+import pytest
+
+import lora
 from lora.demo.world import Recipe, write_world
+from lora.parallel import Workers
 from lora.stages.demo import demo_config
+from lora.stages.jobs import read_settings
+from lora.stages.product import load_scene
+from lora.validation.crossing import split_sample, ungauged
 from tests.support.running import run_in_process
 
+pytestmark = pytest.mark.xdist_group("regimes")
 # Medians within this of each other are level: the report shows two decimals.
 LEVEL = 0.005
 
 
-def test_it_is_no_worse_than_lora_or_the_mean_with_many_gauges_or_few(tmp_path):
+@pytest.fixture(scope="module")
+def scene(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("calibrated")
     recipe = Recipe(years=10, seed=1, gauges=60, basin_km2=(8500, 60_000), bias_scale=0)
-    write_world(tmp_path / "inputs", recipe, print)
-    (tmp_path / "config.yaml").write_text(demo_config(recipe.years))
-    stations = pd.read_csv(tmp_path / "inputs/stations.csv")
-    for count in (60, 4):
-        stations[:count].to_csv(tmp_path / "inputs/stations.csv", index=False)
-        run_in_process(tmp_path / "config.yaml", tmp_path / "out", "score_products")
-        scores = pd.read_csv(tmp_path / "out/validation/scores.csv")
-        medians = scores.groupby("product")[["kge", "nse"]].median()
-        for test in ("out", "split"):
-            best_other = medians.loc[["mean", f"lora/{test}"]].max()
-            assert (medians.loc[f"lora-plus/{test}"] >= best_other - LEVEL).all(), medians
+    write_world(folder / "inputs", recipe, print)
+    (folder / "config.yaml").write_text(demo_config(recipe.years))
+    run_in_process(folder / "config.yaml", folder, "screen_gauges")
+    with contextlib.chdir(folder / "work"):
+        return load_scene(
+            **{k: v for k, v in read_settings("fit_regions").items() if k != "method"}
+        )
+
+
+@pytest.mark.parametrize(("size", "networks"), [(60, 1), (4, 8)])
+def test_it_is_no_worse_than_lora_or_the_mean(scene, size, networks):
+    """A median of four gauges is mostly chance, so several networks of four are pooled."""
+    scores = defaultdict(list)
+    for network in range(networks):
+        status = [
+            own if n // size == network else "dropped" for n, own in enumerate(scene.roles.status)
+        ]
+        few = replace(scene, roles=replace(scene.roles, status=status))
+        series = {"mean": few.flows.of(few.roles.kept).ensemble_mean}
+        for name in ("lora", "lora-plus"):
+            for test in (ungauged, split_sample):
+                series[name, test] = test(few, few.method(name), Workers()).discharge
+        for key, values in series.items():
+            found = lora.score(values, few.gauges.observed[few.roles.kept])
+            scores[key].append([found["kge"], found["nse"]])
+    medians = {key: np.median(np.hstack(parts), axis=1) for key, parts in scores.items()}
+    for test in (ungauged, split_sample):
+        assert (
+            medians["lora-plus", test] >= np.maximum(medians["mean"], medians["lora", test]) - LEVEL
+        ).all()
