@@ -32,7 +32,7 @@ def main(config: Path, world: Path | None, with_others: bool, scratch: Path) -> 
 
     def row(label: str, timing: Timing, target: float | None = None) -> None:
         cells = f"{timing.seconds:.1f}", f"{timing.seconds / floor.seconds:.2f}", target or ""
-        print("", label, *cells, f"{timing.peak_mb:.0f}", "", sep=" | ", flush=True)
+        print(f"| {label}", *cells, f"{timing.peak_mb:.0f} |", sep=" | ", flush=True)
 
     print("| Run | Seconds | × floor | Target | Peak MB |\n| --- | --- | --- | --- | --- |")
     row("Floor: netCDF4 reads every member", floor)

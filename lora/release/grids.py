@@ -12,7 +12,7 @@ from lora.config.sources import Source
 from lora.errors import InputError
 from lora.grid import Grid, Land, days_in
 from lora.mosaic.netcdf import VARIABLES, write_grids
-from lora.readers.fields import open_field
+from lora.readers.opening import open_field
 from lora.release.description import Description
 
 

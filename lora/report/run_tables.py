@@ -7,6 +7,7 @@ import numpy as np
 
 from lora.arrays import present_mean, present_median, ratio
 from lora.basins.aggregation import basin_means
+from lora.basins.roles import HETEROGENEOUS
 from lora.files import bundled, read_csv
 from lora.grid import SECONDS_PER_YEAR, distance_km, unit_vectors
 from lora.readers.climate import GROUP_NAMES
@@ -177,14 +178,15 @@ def gauge_explorer(view: RunView) -> Explorer:
             ]
             for k, member in enumerate(view.members)
         ]
+        facts = [station["status"], station["reason"], GROUP_NAMES[view.group[gauge]]]
+        if station["reason"] == HETEROGENEOUS:
+            facts.append(
+                "if ungauged it is split by climate, and its largest part's weights are shown"
+            )
         details.append(
             {
                 "title": f"{station['id']} {station['name']}",
-                "facts": "; ".join(
-                    filter(
-                        None, [station["status"], station["reason"], GROUP_NAMES[view.group[gauge]]]
-                    )
-                ),
+                "facts": "; ".join(filter(None, facts)),
                 "weights": [
                     [
                         "Member",

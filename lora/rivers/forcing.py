@@ -12,7 +12,7 @@ from lora.basins.domain import Domain
 from lora.config.model import Routing
 from lora.config.sources import Source
 from lora.grid import SECONDS_PER_DAY, Land, days_in
-from lora.readers.fields import open_field
+from lora.readers.opening import open_field
 from lora.rivers.channels import Channels
 from lora.rivers.router import Period, Router
 

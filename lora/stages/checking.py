@@ -17,10 +17,11 @@ from lora.config.sources import Source, matching_files
 from lora.errors import InputError, collected_notes, some
 from lora.grid import SECONDS_PER_YEAR, Land
 from lora.readers.climate import GROUP_NAMES, read_climate_groups
-from lora.readers.fields import Field, open_field
+from lora.readers.fields import Field
 from lora.readers.gauges.catalogue import Gauges, gather, read_source
 from lora.readers.layers import is_grid
 from lora.readers.maps import read_fraction, read_map
+from lora.readers.opening import open_field
 from lora.stages.jobs import sources_of
 
 # A few steps can mislead in a small or dry region, so a doubt is settled on more of them.

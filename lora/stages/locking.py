@@ -3,7 +3,6 @@
 import errno
 import fcntl
 import os
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,7 +15,8 @@ from lora.stages import paths
 def _clear_partial_files(out: Path) -> None:
     for folder in (out, out / "validation", out / "figures", out / "routing", out / "work"):
         for path in (folder.rglob if folder != out else folder.glob)(f"{PARTIAL_PREFIX}*"):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+            if path.is_file():  # a folder would be a release in the making
+                path.unlink()
 
 
 @contextmanager

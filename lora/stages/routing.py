@@ -14,7 +14,7 @@ from lora.errors import note
 from lora.grid import FLOW_PER_RUNOFF_KM2, SECONDS_PER_DAY, Land, days_in, days_of
 from lora.mosaic.netcdf import pack, write_grids
 from lora.parallel import Workers
-from lora.readers.fields import open_field
+from lora.readers.opening import open_field
 from lora.readers.store import open_store, write_store
 from lora.rivers.channels import Channels, make_channels
 from lora.rivers.forcing import Forcing, spun_up_router

@@ -67,7 +67,7 @@ def _summary(out: Path, product_only: bool) -> list[str]:
     dropped = Counter(
         row["reason"].partition(":")[0] for row in gauges if row["status"] == "dropped"
     )
-    written = [path for path in paths.OUTPUTS if (work / path).exists()]
+    written = [p for p in paths.OUTPUTS if (work / p).is_file() or any((work / p).glob("*.*"))]
     return [
         *(f"Note: {message}" for message in job_notes(work, planned_jobs(work, product_only))),
         "",

@@ -16,9 +16,10 @@ from lora.config.benchmark import Benchmark
 from lora.config.sources import Source, matching_files
 from lora.errors import InputError, about, some
 from lora.grid import Land, days_of
-from lora.readers.fields import Field, open_field
+from lora.readers.fields import Field
 from lora.readers.gauges.catalogue import Gauges, read_gauges
 from lora.readers.layers import is_grid, open_layers
+from lora.readers.opening import open_field
 from lora.readers.remapping import NearestPixels, PerPixelArea, Sampler
 from lora.readers.units import conversion
 

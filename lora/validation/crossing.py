@@ -32,7 +32,7 @@ class Prediction:
     crps: FloatArray
     probability_below: FloatArray
     # Of each gauge:
-    fits: list[Fit]
+    fits: list[Fit]  # of the largest part, where a basin is split
     donors: list[tuple[int, ...]]
     fitted_variance: FloatArray  # s² of the fit that was applied, (m3 s-1)²
 
@@ -184,9 +184,9 @@ def ungauged(scene: Scene, method: Method, workers: Workers) -> Prediction:
             )
             for part in own[size[own] > 0].tolist()
         ]
-        fits.append(wholes[gauge](has_any(sample.ragg[gauge], 0)))
-        forecasts.append(method.forecast(parts, fits[-1]))
+        forecasts.append(method.forecast(parts, wholes[gauge](has_any(sample.ragg[gauge], 0))))
         applied.append([(p.share, p.fit_for(has_any(p.ragg, 0))) for p in parts])
+        fits.append(max(applied[-1], key=lambda part: part[0])[1])
     alone = [gauge for gauge, fit in enumerate(fits) if NO_DONOR in fit.remarks]
     note_remarks([fits[gauge] for gauge in alone], np.array(alone), scene.ids, "Out of sample, in")
     return _prediction(scene, _arrays(scene, forecasts), fits, applied)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from lora.config.sources import Source
 from lora.grid import Grid, Land
-from lora.readers.fields import open_field
+from lora.readers.opening import open_field
 
 RADIUS_KM = 6371.0072
 
