@@ -15,6 +15,13 @@ from lora.weighting.plus.fit import Parts
 from lora.weighting.plus.method import Plus
 
 
+class Unlagged(Plus):
+    """Fitted with the delay but scored without it, as a plain sum of runoff.nc would be."""
+
+    def forecast(self, parts, whole):
+        return super().forecast(parts, dataclasses.replace(whole, delay_months=0))
+
+
 def summary(prediction, observed) -> list[str]:
     scores = lora.score(prediction.discharge, observed)
     inside = (prediction.lower90 <= observed) & (observed <= prediction.upper90)
@@ -38,6 +45,7 @@ if __name__ == "__main__":
         methods[f"without {part.name}"] = Plus(
             scene.sample, scene.rules, Parts(**{part.name: False})
         )
+    methods["delay fitted, not applied"] = Unlagged(scene.sample, scene.rules)
     print("| | Out: KGE | NSE | NSE p10 | CRPS | Inside, % | Split: KGE | NSE | NSE p10 |")
     print("| --- " * 9 + "|")
     for name, method in methods.items():

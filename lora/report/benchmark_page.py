@@ -142,7 +142,7 @@ def write_benchmark(
         [Section("Skill", skill), Section("Against the baseline", against)],
         None if by_cell else _explorer(matched, results, brief),
         None
-        if by_cell
+        if not matched.dropped
         else Table(
             f"Sites left out ({len(matched.dropped):,})",
             "",

@@ -187,8 +187,8 @@ def score_routing(
     ]
     if "calibrated" in series:
         remarks.append(
-            "Scores are for the later half of each record. `calibrated`, and "
-            "`reservoir`, which is one "
+            "Scores are for the later half of each record. “calibrated”, and "
+            "“reservoir”, which is one "
             "linear store per basin, were fitted on the earlier half."
         )
     for (rival, _), values in flows_at_gauges(
