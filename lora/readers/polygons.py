@@ -19,6 +19,7 @@ from lora.grid import EARTH_RADIUS_KM, Grid
 
 ID_COLUMNS = ("id", "grdc_no", "gauge_id", "station_id", "hybas_id", "site_no", "gage_id", "name")
 _LONGEST_EDGE_M = 5000
+_SNAP_CELLS = 2.0**-22
 
 
 @dataclass(frozen=True)
@@ -142,18 +143,27 @@ def read_polygons(source: Polygons, columns: tuple[str, ...], key: str = "id_col
     return Shapes(list(merged), np.array(list(merged.values()), object))
 
 
+def _in_cell_units(geometry: np.ndarray, grid: Grid, turn: int) -> geopandas.GeoDataFrame:
+    """Snapped, because exactextract fails on a vertex within rounding of a cell's edge."""
+    corner = np.array([grid.west + turn, grid.lat_edges[-1]])
+    scaled = shapely.transform(geometry, lambda points: (points - corner) / grid.resolution)
+    snapped = shapely.set_precision(
+        shapely.make_valid(scaled, method="structure", keep_collapsed=False), _SNAP_CELLS
+    )
+    frame = geopandas.GeoDataFrame(geometry=list(snapped), crs="EPSG:4326")
+    return frame[~frame.is_empty]
+
+
 def cell_fractions(geometry: np.ndarray, grid: Grid) -> sparse.csr_array:
     """(polygon, grid cell): the share of the cell inside the polygon."""
     total = sparse.csr_array((len(geometry), grid.size))
-    frame = geopandas.GeoDataFrame(geometry=list(geometry), crs="EPSG:4326")
+    raster = NumPyRasterSource(np.zeros(grid.shape, np.float32), 0, 0, grid.columns, grid.rows)
     # A grid that runs past 180° meets the polygons a second time, one turn to the west.
     for turn in (0, -360) if grid.lon_edges[-1] > 180 else (0,):
-        west, east = grid.lon_edges[[0, -1]] + turn
-        raster = NumPyRasterSource(
-            np.zeros(grid.shape, np.float32), west, grid.lat_edges[-1], east, grid.north
-        )
+        if (frame := _in_cell_units(geometry, grid, turn)).empty:
+            continue
         found = exact_extract(raster, frame, ["cell_id", "coverage"], output="pandas")
-        rows = np.repeat(np.arange(len(found)), [len(cells) for cells in found["cell_id"]])
+        rows = np.repeat(frame.index, [len(cells) for cells in found["cell_id"]])
         cells = np.concatenate([*found["cell_id"], []]).astype(int)
         shares = np.concatenate([*found["coverage"], []]).astype(float)
         real = shares > 1e-9

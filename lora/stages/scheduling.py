@@ -63,7 +63,7 @@ def _failure(
             f"{', '.join(map(_label, sorted(unfinished)))} was killed, perhaps for lack of memory. "
             "Run the same command again to resume."
         )
-    if usage := re.search(r"(?m)^snakemake: error: (.*)", tail):
+    if usage := re.search(r"(?m)^\S+: error: (.*)", tail):
         return InputError(f"Snakemake refused the arguments after `--`: {usage[1]}")
     return RunError(f"the workflow stopped. Run the same command again to resume.\n{tail}")
 

@@ -11,7 +11,7 @@ from lora.basins.network import Network
 from lora.config.sources import Polygons
 from lora.errors import InputError
 from lora.grid import Grid
-from lora.readers.polygons import ID_COLUMNS, cell_fractions, read_polygons
+from lora.readers.polygons import ID_COLUMNS, cell_fractions, mended, read_polygons
 from tests.support.grids import all_land
 from tests.support.tiny import Tiny
 
@@ -95,6 +95,19 @@ def test_exact_cell_fractions(tmp_path, outline, options, expected):
     fractions = polygons(tmp_path, outline, **options)
     assert fractions[89, list(expected)] == pytest.approx(list(expected.values()), abs=1e-5)
     assert fractions.sum() == pytest.approx(sum(expected.values()), abs=1e-5)
+
+
+def test_outlines_within_rounding_of_cell_edges():
+    """As a round trip through a projection leaves them."""
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        inside = rng.random((5, 5)) < 0.7
+        row, column = np.nonzero(inside)
+        outline = shapely.union_all(shapely.box(column - 6, 4 - row, column - 5, 5 - row))
+        nudges = 1 + 2e-16 * rng.integers(-1, 2, 16)
+        nudged = shapely.transform(outline, lambda xy, by=nudges: xy * by[xy.astype(int)])
+        fractions = cell_fractions(np.array([mended(nudged)]), GLOBE).toarray().reshape(GLOBE.shape)
+        np.testing.assert_allclose(fractions[85:90, 174:179], inside, atol=1e-5)
 
 
 def test_real_grdc_polygons_have_their_stated_area(shared):

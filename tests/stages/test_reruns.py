@@ -96,6 +96,11 @@ def test_the_slurm_profile_plans_every_rule_with_threads_and_memory(tiny, tmp_pa
     assert not (tiny.out / "runoff.nc").exists()
 
 
+def test_a_flag_that_snakemake_lacks_is_the_users_fault(tiny):
+    output = cli("run", tiny.write(), "--out", tiny.out, "--", "--no-such-flag", status=2)
+    assert "Snakemake refused the arguments" in output
+
+
 def test_an_input_is_never_overwritten(tiny):
     tiny.config["gauges"][0]["stations"] = "gauges.csv"
     path = tiny.write()
