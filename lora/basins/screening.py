@@ -11,18 +11,17 @@ from lora.config.model import Screening
 from lora.errors import InputError
 from lora.grid import distance_km, unit_vectors
 from lora.parallel import blocks
-from lora.readers.gauges.catalogue import Gauges
+from lora.readers.gauges.catalogue import DIFFERENT_PLACE_KM, Gauges
 from lora.skill import kge
 
 Rule = tuple[BoolArray, Callable[[int], str]]
-_DIFFERENT_PLACE_KM = 100
 
 
 def require_distinct_ids(gauges: Gauges) -> None:
     """Two sources may share an id only for the same station."""
     places = unit_vectors(gauges.column("lat"), gauges.column("lon"))
     for same in group_indices(np.unique(gauges.column("id"), return_inverse=True)[1]).values():
-        if len(same) > 1 and (distance_km(places[same], places[same]) > _DIFFERENT_PLACE_KM).any():
+        if len(same) > 1 and (distance_km(places[same], places[same]) > DIFFERENT_PLACE_KM).any():
             raise InputError(
                 f"gauges.{gauges.source[same[0]]} and gauges.{gauges.source[same[1]]} both have a "
                 f"station {gauges.stations[same[0]].id}, in different places. "

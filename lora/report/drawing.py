@@ -19,8 +19,8 @@ from lora.arrays import FloatArray
 from lora.parallel import die_with_parent
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#999999"
+BLUE, ORANGE, VERMILION = "#0072B2", "#E69F00", "#D55E00"
+SKY, YELLOW, GREY = "#56B4E9", "#F0E442", "#999999"
 WIDTH_INCHES = 10
 _DPI = 170
 _STYLE: dict[Any, Any] = {

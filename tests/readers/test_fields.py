@@ -196,8 +196,8 @@ def test_a_truncated_file_is_never_read_as_zeros(tmp_path, kind):
 @pytest.mark.parametrize(
     ("file", "options", "month", "factor"),
     [
-        ("ERA5-Land_runoff_200001.nc", {"variable": "ro", "units": "m/day"}, "2000-01", 1 / 86.4),
-        ("sampledata-2013-era5.nc", {"variable": "ro", "units": "m/day"}, "2013-01", 1 / 86.4),
+        ("ERA5-Land_runoff_200001.nc", {"preset": "era5-monthly"}, "2000-01", 1 / 86.4),
+        ("sampledata-2013-era5.nc", {"preset": "era5-monthly"}, "2013-01", 1 / 86.4),
     ],
 )
 def test_real_daily_files_match_the_netcdf_library(shared, file, options, month, factor):

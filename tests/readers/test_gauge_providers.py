@@ -142,3 +142,44 @@ def test_netcdf_layouts(tmp_path, layout):
         ("02", 2, "1990-01"),
     ]
     np.testing.assert_array_equal([series.values for series in found], FLOW)
+
+
+@pytest.mark.parametrize(
+    ("header", "flow", "level", "separator"),
+    [
+        ("Daily Discharge (PARAM = 1), Water Level (PARAM = 2)\n ID,PARAM,Date,Value", 1, 2, ","),
+        ("ID;PARAM;Date;Value", 1, 2, ";"),
+        ("STATION_NUMBER,Parameter,Date,Value", "Flow", "Level", ","),
+    ],
+)
+def test_other_exports_that_mix_flow_and_level(tmp_path, header, flow, level, separator):
+    rows = [
+        separator.join(map(str, ("X1", kind, day, value)))
+        for kind, value in ((flow, 5), (level, 300))
+        for day in JANUARY
+    ]
+    assert read(tmp_path / "a", "\n".join([header, *rows]))[0].values.tolist() == [5]
+    with pytest.raises(InputError, match="holds no discharge"):
+        read(tmp_path / "a", "\n".join([header, *rows[31:]]))
+
+
+def test_a_grdc_station_with_no_data_does_not_stop_the_others(tmp_path):
+    (series,) = read(tmp_path / "a", GRDC.format("DAILY", 0, "Value"))
+    assert series.station.id == "0042" and not len(series.values)
+
+
+def test_two_places_with_one_id_are_never_merged(tmp_path):
+    text = GRDC.format("MONTHLY", 1, "Original") + "1990-02-01;--:--;9\n"
+    read(tmp_path / "a", text)
+    read(tmp_path / "b", text.replace("1.5", "41.5"))
+    with pytest.raises(InputError, match="also used for another place"):
+        read(tmp_path / "*")
+
+
+def test_a_netcdf_file_of_one_station_with_daily_values(tmp_path):
+    variables = {"flow": ("time", np.full(31, 100.0), {"units": "ft3 s-1"}), "lat": 1.0, "lon": 2.0}
+    variables["station"] = ((), "007", {"cf_role": "timeseries_id"})
+    xr.Dataset(variables, {"time": JANUARY.astype("M8[s]") + 43200}).to_netcdf(tmp_path / "a.nc")
+    (series,) = read(tmp_path / "a.nc")
+    assert (series.station.id, series.station.lon) == ("007", 2)
+    assert series.values == pytest.approx([2.8316847])

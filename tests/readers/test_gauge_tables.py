@@ -144,3 +144,11 @@ def test_caravan_depths_use_the_area_in_its_tree(tmp_path):
         "timeseries/csv/camels/camels_01.csv",
     )
     assert found == {("camels_01", "1990-01"): pytest.approx(20)}  # 2 mm/day over 864 km²
+
+
+def test_a_table_past_the_limit_is_refused_before_it_is_read(tmp_path):
+    with (tmp_path / "a.csv").open("w") as file:
+        file.write("date,A\n")
+        file.truncate(3 << 30)  # sparse, so it takes no room
+    with pytest.raises(InputError, match="holds 3.0 GiB; the limit for a table is 1 GiB"):
+        read(tmp_path, None)

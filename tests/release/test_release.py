@@ -3,6 +3,7 @@ import json
 import os
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import netCDF4
@@ -14,10 +15,12 @@ import yaml
 from compliance_checker.runner import CheckSuite
 
 from lora.errors import InputError
+from lora.grid import Grid
 from lora.release import building
 from lora.release.checksums import verify_release
 from lora.release.differences import describe_differences
-from tests.support.running import cli
+from tests.support.grids import read
+from tests.support.running import LORA, cli
 from tests.support.tiny import Tiny
 
 pytestmark = pytest.mark.xdist_group("release")
@@ -160,6 +163,24 @@ def test_a_release_is_never_overwritten_nor_left_half_made(
     with pytest.raises(ZeroDivisionError):
         building.build_release(finished.out, "1", tmp_path / "v", False, False)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_killed_release_leaves_no_folder_and_the_same_command_finishes(finished, tmp_path):
+    arguments = ["release", finished.out, "--version", "1", "--out", tmp_path / "v", "--zarr"]
+    with subprocess.Popen([*LORA, *arguments]) as process:
+        while process.poll() is None and not any(tmp_path.glob(".partial-v/*.nc")):
+            time.sleep(0.005)
+        process.kill()
+    assert [path.name for path in tmp_path.iterdir()] == [".partial-v"]
+    cli(*arguments)
+    assert [path.name for path in tmp_path.iterdir()] == ["v"] and verify_release(tmp_path / "v")
+
+
+def test_the_lora_preset_reads_a_release(release, finished):
+    grid = Grid(10, 4, 0.5, 8, 10)
+    np.testing.assert_array_equal(
+        read(release / "*.nc", grid, finished.months, preset="lora"), finished.load().mrro
+    )
 
 
 def test_an_incomplete_or_outdated_run_is_refused(other, tmp_path):

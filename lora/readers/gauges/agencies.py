@@ -19,6 +19,7 @@ from lora.readers.gauges.records import (
 )
 from lora.readers.numbers import MISSING
 
+_HYDAT_HEADER = r"^ *ID, *PARAM, *Date,"
 _NOT_RECOMMENDED = 99  # GRDC's flag on old daily files
 
 
@@ -122,7 +123,7 @@ def _grdc(path: Path, text: str) -> Iterator[Record]:
         f"GRDC {'monthly' if monthly else 'daily'}",
         data.dates(data.text(data.names[0]), "M" if monthly else "D"),
         values,
-        re.sub(r"m\W{1,2}/s", "m3/s", _header(text, "unit")) or "m3/s",
+        re.sub(r"^m\D{1,2}/s$", "m3/s", _header(text, "unit")) or "m3/s",
         days_fraction,
     )
 
@@ -217,7 +218,8 @@ def _bureau(path: Path, text: str) -> Iterator[Record]:
 
 
 def _hydat(path: Path, text: str) -> Iterator[Record]:
-    data = _block(path, re.split(r'(?m)^"?DISCLAIMER', text)[0], ",")
+    table = re.split(f"(?im)(?={_HYDAT_HEADER})", text, maxsplit=1)[1]  # a title may come first
+    data = _block(path, re.split(r'(?m)^"?DISCLAIMER', table)[0], ",")
     ids, parameter = np.array(data.text("id")), data.numbers("param")
     times, values = data.dates(data.text("date")), data.numbers(data.names[3])
     for id in dict.fromkeys(ids.tolist()):
@@ -233,7 +235,7 @@ _FORMATS: tuple[tuple[str, Parser], ...] = (
     (r"(?m)^#\s*gsim\.no", _gsim),
     (r"(?m)^agency_cd\tsite_no", _usgs),
     (r"(?m)^\"?#.*Hydrologic Reference Stations", _bureau),
-    (r"(?im)^\s*ID,\s*PARAM,\s*Date,", _hydat),
+    (f"(?im){_HYDAT_HEADER}", _hydat),
     (r"\A\s*\d{7,15}[ \t]+\d{4}[ \t]+\d\d?[ \t]+\d\d?[ \t]+-?[\d.]+", _camels),
 )
 

@@ -10,7 +10,7 @@ import numpy as np
 from lora.arrays import FloatArray, IntArray, TimeArray
 from lora.config.sources import GaugeSource, matching_files
 from lora.errors import InputError, about, note, some
-from lora.grid import FLOW_PER_RUNOFF_KM2, days_in
+from lora.grid import FLOW_PER_RUNOFF_KM2, days_in, distance_km, unit_vectors
 from lora.readers.containers import file_kind
 from lora.readers.gauges.agencies import agency_records
 from lora.readers.gauges.netcdf import netcdf_records
@@ -20,6 +20,8 @@ from lora.readers.gauges.stations import read_stations
 from lora.readers.packing import SENTINELS
 from lora.readers.units import measures, to_si
 from lora.text import read_text
+
+DIFFERENT_PLACE_KM = 100
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,11 @@ def _series(
     return Series(record.station, times, values, f"{record.format}, {step}, {units}")
 
 
+def _far_apart(first: Station, second: Station) -> bool:
+    here, there = (unit_vectors(station.lat, station.lon) for station in (first, second))
+    return bool(distance_km(here, there) > DIFFERENT_PLACE_KM)
+
+
 def _merged(first: Series, second: Series, tally: Counter[str]) -> Series:
     """One station from two files of one source: the second only fills gaps in the first."""
     times, position = np.unique(np.concatenate([first.times, second.times]), return_index=True)
@@ -144,6 +151,11 @@ def read_source(
         id = record.station.id
         record = replace(record, station=table.get(id, record.station).filled_from(record.station))
         series, earlier = _series(record, source, quantity, unit, least_days, tally), found[id]
+        if earlier and _far_apart(earlier.station, series.station):
+            raise InputError(
+                f"{record.path} has a station {id}, and that id is also used for another place. "
+                "List the files as separate gauge sources, and give one an `id_prefix`."
+            )
         found[id] = series if earlier is None else _merged(earlier, series, tally)
     for remark, count in (+tally).items():
         note(f"{source.series.name}: {count} {remark}.")

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +28,7 @@ _VALUE_WORDS = {
     "discharge": ("discharge", "streamflow", "flow", "q", "qobs", "dis", "runoff", "value"),
     "level": ("level", "water_level", "stage", "wse", "height", "elevation", "value"),
 }
+_PARAMETER_CODES = {"discharge": ("1", "00060"), "level": ("2", "00065")}  # HYDAT, USGS
 _DEFAULT_UNITS = {"discharge": "m3/s", "level": "m"}
 _SUFFIX_UNITS = {"m3_s_1": "m3/s", "l_s": "L/s", "ml_day": "ML/day", "ml_d": "ML/day"}
 _CARAVAN_ID = re.compile(r"(camels[a-z]*|hysets|lamah[a-z]*|grdc|GRDC)_\w+")
@@ -120,9 +123,30 @@ def _wide(table: Table, times: TimeArray, columns: list[int], quantity: str) -> 
         yield Record(Station(id), table.path, "wide table", times, values, units)
 
 
+def _rows_of(table: Table, quantity: str) -> Table:
+    """Exports that mix flows and levels say in a column which each row is."""
+    column = table.find("param", "parameter", "parameter_cd", "variable")
+    if column is None:
+        return table
+    kinds = [key_of(cell) for cell in table.column(column)]
+    wanted = [kind in (*_VALUE_WORDS[quantity], *_PARAMETER_CODES[quantity]) for kind in kinds]
+    if not any(wanted):
+        raise InputError(
+            f"{table.path} holds no {quantity}: `{table.header[column]}` is "
+            f"{some(dict.fromkeys(kinds))}. "
+            f"Export the right series, or remove that column if these are {quantity}."
+        )
+    if not all(wanted):
+        note(f"{table.path.name}: rows that are not {quantity} were skipped.")
+    return replace(
+        table, rows=list(compress(table.rows, wanted)), lines=list(compress(table.lines, wanted))
+    )
+
+
 def plain_records(path: Path, source: GaugeSource, quantity: str) -> list[Record]:
     expected = "a `date` column, and either a column per gauge or `id` and `discharge` columns"
     table = read_table(path, source, lambda keys: bool(set(keys) & set(_DATE_KEYS)), expected)
+    table = _rows_of(table, quantity)
     times, dating = _dates(table)
     id_column, named = table.find(*ID_KEYS), _value_column(table, source, quantity)
     others = [n for n, h in enumerate(table.header) if h and n not in dating and n != id_column]
