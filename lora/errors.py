@@ -26,7 +26,7 @@ def note(message: str) -> None:
 
 @contextmanager
 def about(key: str) -> Iterator[None]:
-    """Start any input error raised inside with the config key that it concerns."""
+    """Start any input error raised inside with the config key or file that it concerns."""
     try:
         yield
     except InputError as error:

@@ -16,12 +16,6 @@ def basin_means(areas: sparse.csr_array, values: FloatArray) -> FloatArray:
     return ratio(areas @ np.where(present, values, 0), areas @ present.astype(float))
 
 
-def membership(labels: IntArray, area_km2: FloatArray, count: int) -> sparse.csr_array:
-    """(label, cell) areas, for cells that each carry one label or −1."""
-    cells = np.flatnonzero(labels >= 0)
-    return sparse.csr_array((area_km2[cells], (labels[cells], cells)), shape=(count, len(labels)))
-
-
 class Aggregator:
     """Basin means of one field after another."""
 

@@ -38,6 +38,12 @@ class Catchments:
         return np.where(known, lat, self.lat)[chosen], np.where(known, lon, self.lon)[chosen]
 
 
+def membership(labels: IntArray, area_km2: FloatArray, count: int) -> sparse.csr_array:
+    """(label, cell) areas, for cells that each carry one label or −1."""
+    cells = np.flatnonzero(labels >= 0)
+    return sparse.csr_array((area_km2[cells], (labels[cells], cells)), shape=(count, len(labels)))
+
+
 def _allocate(
     network: Network, lat: FloatArray, lon: FloatArray, area: FloatArray, radius: int
 ) -> IntArray:
@@ -61,9 +67,7 @@ def _indicator(rows: IntArray, columns: IntArray, shape: tuple[int, int]) -> spa
 
 def _upstream_sites(network: Network, sites: IntArray) -> tuple[IntArray, sparse.csr_array]:
     """The first site at or below each cell, and which sites each site's basin holds."""
-    labels = np.full(network.land.size, -1)
-    labels[sites] = np.arange(len(sites))
-    first = np.append(network.spread_upstream(labels), -1)
+    first = np.append(network.first_site_below(sites), -1)
     next_below = first[network.downstream[sites]]
     holder = held = np.arange(len(sites))
     holders, helds = [holder], [held]
@@ -100,11 +104,7 @@ def on_network(
     sites, which = np.unique(site[placed], return_inverse=True)
     first, site_holds = _upstream_sites(network, sites)
     at_site = _indicator(np.flatnonzero(placed), which, (len(site), len(sites)))
-    owner = first[domain.on_network]
-    owned = np.flatnonzero(owner >= 0)
-    own_areas = sparse.csr_array(
-        (land.area_km2[owned], (owner[owned], owned)), shape=(len(sites), land.size)
-    )
+    own_areas = membership(first[domain.on_network], land.area_km2, len(sites))
     mapped = np.where(placed, network.upstream_area_km2[site], np.nan)
     cell_lat, cell_lon = (np.where(placed, axis[site], np.nan) for axis in network.land.centres)
     unplaced = np.select(

@@ -6,7 +6,7 @@ import numpy as np
 
 from lora.arrays import FloatArray, IntArray
 from lora.config.sources import FlowDirection
-from lora.errors import InputError
+from lora.errors import InputError, about
 from lora.grid import Grid, Land
 from lora.readers.flow_direction import read_flow_direction
 
@@ -59,6 +59,12 @@ class Network:
             )
         return spread[:-1]
 
+    def first_site_below(self, sites: IntArray) -> IntArray:
+        """For each cell, the position in `sites` of the first one at or below it, or −1."""
+        labels = np.full(self.land.size, -1)
+        labels[sites] = np.arange(len(sites))
+        return self.spread_upstream(labels)
+
     @property
     def outlet(self) -> IntArray:
         return self.spread_upstream(np.where(self.downstream < 0, np.arange(self.land.size), -1))
@@ -66,7 +72,5 @@ class Network:
 
 def read_network(source: FlowDirection, grid: Grid) -> Network:
     land, downstream = read_flow_direction(source, grid)
-    try:
+    with about(str(source.path)):
         return Network.from_receivers(land, downstream)
-    except InputError as error:
-        raise InputError(f"{source.path}: {error}") from None

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lora.arrays import BoolArray, FloatArray, IntArray
-from lora.basins.aggregation import membership
+from lora.basins.catchments import membership
 from lora.basins.domain import Domain
 from lora.basins.landscape import Landscape
 from lora.config.model import Transfer

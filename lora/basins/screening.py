@@ -85,7 +85,7 @@ def _own_rules(
     rules: Screening,
 ) -> Iterator[Rule]:
     """The rules that judge each gauge by itself, in the order in which they apply."""
-    months = (~np.isnan(gauges.observed)).sum(axis=1)
+    months = gauges.steps_observed
     replaced = _duplicates(gauges, basins, months, rules)
     yield (
         np.isin(np.arange(len(months)), list(replaced)),
@@ -161,7 +161,7 @@ def first_reasons(rules: Iterator[Rule], count: int) -> list[str]:
 
 
 def _drop_crowded(gauges: Gauges, basins: Catchments, reasons: list[str], min_added: float) -> None:
-    months = (~np.isnan(gauges.observed)).sum(axis=1)
+    months = gauges.steps_observed
     pinned = np.array([override.role != "" for override in basins.overrides])
     first_at: dict[int, int] = {}
     for gauge in np.lexsort((-months, ~pinned)).tolist():

@@ -22,8 +22,9 @@ from lora.mosaic.ensemble import Ensemble
 from lora.mosaic.layout import Layout, Mosaic, lay_out
 from lora.parallel import Workers
 from lora.readers.gauges.catalogue import Gauges
-from lora.weighting.method import Draft, Method, Rules
+from lora.weighting.method import Draft, Method
 from lora.weighting.published import Published
+from lora.weighting.rules import Rules
 from lora.weighting.sample import Places, Sample
 from lora.weighting.weights import Fit
 

@@ -39,7 +39,7 @@ def write_gauges(path: Path, gauges: Gauges, basins: Catchments, roles: Roles) -
         "reported_area_km2": gauges.column("area_km2").tolist(),
         "mapped_area_km2": basins.mapped_km2.round(1).tolist(),
         "cells": np.diff(basins.areas.indptr).tolist(),
-        "months": (~np.isnan(gauges.observed)).sum(axis=1).tolist(),
+        "months": gauges.steps_observed.tolist(),
         "source": gauges.source.tolist(),
     }
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))

@@ -23,9 +23,9 @@ def _counted_stamps(layers: list[Layer], first_month: str) -> list[Stamps]:
     start, stamps = int(np.datetime64(first_month).astype(int)), []
     dated = [re.search(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)?(?!\d)", x.path.stem) for x in layers]
     named = [(int(m[1]) - 1970) * 12 + int(m[2] or 1) - 1 for m in dated if m]
+    distinct, first = len(set(named)) == len(layers) > 1, start
     for position, layer in enumerate(layers):
-        distinct = len(set(named)) == len(layers) > 1
-        if distinct and named[position] - named[0] != sum(x.count for x in layers[:position]):
+        if distinct and named[position] - named[0] != start - first:
             raise InputError(
                 f"{layer.path} would be read as {np.datetime64(start, 'M')}, counting from "
                 "`first_month`, but its name suggests a missing or extra file before it. "

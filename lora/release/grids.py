@@ -60,11 +60,12 @@ def runoff_pattern(folder: Path) -> Path:
     """runoff.nc in a run; the yearly files in a release."""
     if (folder / "runoff.nc").exists():
         return folder / "runoff.nc"
-    if not any(folder.glob("*_v*_[0-9][0-9][0-9][0-9].nc")):
+    yearly = "*_v*_[0-9][0-9][0-9][0-9].nc"
+    if not any(folder.glob(yearly)):
         raise InputError(
             f"{folder} holds neither runoff.nc nor yearly files. Name a run or a release."
         )
-    return folder / "*_v*_[0-9][0-9][0-9][0-9].nc"
+    return folder / yearly
 
 
 def _opened(folder: Path) -> tuple[Land, np.ndarray, Iterator[FloatArray]]:

@@ -60,7 +60,7 @@ def shortened(text: str, length: int = 34) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def box_rows(axes: Axes, samples: dict[str, FloatArray], best: float | None, title: str) -> None:
+def box_rows(axes: Axes, samples: dict[str, FloatArray], best: float, title: str) -> None:
     """One box per name. Whiskers reach one interquartile range out, as in the paper."""
     finite = [values[np.isfinite(values)] for values in samples.values()]
     boxes = axes.boxplot(
@@ -72,8 +72,7 @@ def box_rows(axes: Axes, samples: dict[str, FloatArray], best: float | None, tit
     for row, values in enumerate(finite, 1):
         if len(values) < 8:  # too few for a box to mean much
             axes.plot(values, [row] * len(values), "k.", markersize=4, zorder=3)
-    if best is not None:
-        axes.axvline(best, color=VERMILION, linewidth=0.8, linestyle="--")
+    axes.axvline(best, color=VERMILION, linewidth=0.8, linestyle="--")
     axes.set_yticks(range(1, len(samples) + 1), [shortened(name, 24) for name in samples])
     axes.set(ylim=(len(samples) + 0.6, 0.4), title=title)
 

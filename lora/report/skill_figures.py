@@ -54,14 +54,11 @@ def _improvement(view: RunView) -> Figure:
 def _uncertainty(view: RunView) -> Figure:
     results = view.results
     figure, (left, right) = panels(1, 2, 4.0)
-    ratios = {"lora/out, over its donors' s²": results.scores["lora/out"]["error_ratio"]}
+    ratios = {"lora/out (donors' s²)": results.scores["lora/out"]["error_ratio"]}
     held_out = [name for name in results.predictions if not name.endswith("/in")]
     ratios |= {name: results.scores[name]["variance_ratio"] for name in held_out}
     with np.errstate(divide="ignore"):
-        logs = {
-            name.replace(", over its donors' s²", " (donors' s²)"): np.log10(x)
-            for name, x in ratios.items()
-        }
+        logs = {name: np.log10(x) for name, x in ratios.items()}
     box_rows(left, logs, 0, "Actual over expected squared error")
     left.xaxis.set_major_formatter(
         lambda power, _: f"{10**power:.2g}" if power < 2 else f"{10**power:.0f}"

@@ -128,9 +128,7 @@ class Cascade:
     @property
     def gauge_of_cell(self) -> IntArray:
         """The first gauge at or below each cell of the network, or −1."""
-        labels = np.full(self.network.land.size, -1)
-        labels[self.sites] = np.arange(len(self.sites))
-        return self.network.spread_upstream(labels)
+        return self.network.first_site_below(self.sites)
 
     def calibrate(
         self, observed: FloatArray, folder: Path, threads: int, done: Callable[[], None]

@@ -83,7 +83,7 @@ def main(job: str, threads: str, scheduler: str = "") -> int:
                 flush=True,
             )
         return status
-    events.emit("done", job, seconds=time.perf_counter() - started)
+    events.emit("done", job)
     return 0
 
 

@@ -19,6 +19,7 @@ from lora.config.sources import Source, matching_files
 from lora.errors import InputError, about
 from lora.fingerprint import all_files, file_stamp, fingerprint
 from lora.stages import paths
+from lora.weighting.rules import Rules
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,7 @@ def job_arguments(config: Config) -> dict[str, dict[str, Any]]:
     stores = {member.name: member.slug for member in members if member.quantity == "runoff"}
     fitting = {
         "stores": stores,
-        "weighting": config.weighting,
-        "transfer": config.transfer,
-        "min_months": screening.min_months,
+        "rules": Rules(config.weighting, config.transfer, screening.min_months),
     }
     aggregating = {"coverage": screening.min_coverage_fraction, "least_days": least_days}
     jobs: dict[str, dict[str, Any]] = {

@@ -24,8 +24,9 @@ def write_runoff(
     from lora.mosaic.ensemble import open_ensemble
 
     _remove_derived_outputs()
-    mosaic, region_of_cell = files.load(paths.MOSAIC)
-    mosaic = replace(mosaic, ensemble=open_ensemble(map(paths.store, stores.values())))
+    region_of_cell, table = files.load(paths.REGION_TABLE)
+    ensemble = open_ensemble(map(paths.store, stores.values()))
+    mosaic = replace(files.load(paths.MOSAIC), ensemble=ensemble)
     land = files.load(paths.DOMAIN).land
     attributes = {
         "title": f"{name}: monthly runoff merged by the {method} method",
@@ -39,7 +40,7 @@ def write_runoff(
         "runoff_km3_per_year": total,
         "cells_with_data": int(with_data.sum()),
         "area_km2": float(land.area_km2[with_data].sum()),
-        "regions": Counter(files.load(paths.REGION_TABLE)[1]["role"]),
+        "regions": Counter(table["role"]),
     }
     files.write_json(paths.TOTALS, totals)
 

@@ -14,7 +14,7 @@ from lora.basins.flows import Flows, table_flows
 from lora.basins.plausibility import magnitude_problem, scale_problems, sign_problem
 from lora.basins.roles import assign_roles
 from lora.basins.screening import screen
-from lora.config.model import Checks, Screening, Transfer, Weighting
+from lora.config.model import Checks, Screening, Transfer
 from lora.errors import InputError, about, note
 from lora.mosaic.ensemble import Ensemble, open_ensemble
 from lora.mosaic.fitting import Product, Scene, fit_product, note_remarks
@@ -25,7 +25,7 @@ from lora.readers.gauges.catalogue import Gauges
 from lora.readers.store import Store, open_store
 from lora.stages import paths
 from lora.stages.jobs import Input
-from lora.weighting.method import Rules
+from lora.weighting.rules import Rules
 
 
 def _grid_flows(basins: Catchments, coverage: float, source: tuple[str, Store]) -> FloatArray:
@@ -109,9 +109,7 @@ def screen_gauges(screening: Screening, large_basin_km2: float, transfer: Transf
     files.save(paths.ROLES, roles)
 
 
-def load_scene(
-    stores: dict[str, str], weighting: Weighting, transfer: Transfer, min_months: int
-) -> Scene:
+def load_scene(stores: dict[str, str], rules: Rules) -> Scene:
     roles = files.load(paths.ROLES)
     if not len(roles.kept):
         kinds = Counter(reason.partition(":")[0] for reason in roles.reason)
@@ -129,7 +127,7 @@ def load_scene(
         basins=basins,
         flows=files.load(paths.FLOWS),
         roles=roles,
-        rules=Rules(weighting, transfer, min_months),
+        rules=rules,
     )
 
 
@@ -153,15 +151,8 @@ def _region_table(scene: Scene, product: Product) -> dict[str, object]:
     return table
 
 
-def fit_regions(
-    method: str,
-    stores: dict[str, str],
-    weighting: Weighting,
-    transfer: Transfer,
-    min_months: int,
-    workers: Workers,
-) -> None:
-    scene = load_scene(stores, weighting, transfer, min_months)
+def fit_regions(method: str, stores: dict[str, str], rules: Rules, workers: Workers) -> None:
+    scene = load_scene(stores, rules)
     fitted = scene.method(method)
     product = fit_product(scene, scene.regions, fitted, workers)
     note_remarks(product.layout.fits, product.layout.region_of_fit, product.regions.names, "In")
@@ -170,5 +161,5 @@ def fit_regions(
     files.save(paths.PRODUCT, product)
     # Without the stores, whose absolute paths would not survive a move of the folder.
     mosaic = replace(scene.mosaic(fitted, product.layout), ensemble=Ensemble([]))
-    files.save(paths.MOSAIC, (mosaic, product.regions.of_cell))
+    files.save(paths.MOSAIC, mosaic)
     files.save(paths.REGION_TABLE, (product.regions.of_cell, _region_table(scene, product)))

@@ -4,23 +4,17 @@ import numpy as np
 
 from lora import files
 from lora.arrays import present_mean
-from lora.config.model import METHODS, Subset, Transfer, Weighting
+from lora.config.model import METHODS, Subset
 from lora.parallel import Workers
 from lora.stages import paths
 from lora.stages.jobs import Input
 from lora.stages.product import flows_at_gauges, load_scene
 from lora.validation import crossing, scoring
+from lora.weighting.rules import Rules
 
 
-def cross_validate(
-    method: str,
-    stores: dict[str, str],
-    weighting: Weighting,
-    transfer: Transfer,
-    min_months: int,
-    workers: Workers,
-) -> None:
-    scene = load_scene(stores, weighting, transfer, min_months)
+def cross_validate(method: str, stores: dict[str, str], rules: Rules, workers: Workers) -> None:
+    scene = load_scene(stores, rules)
     files.save(
         paths.predictions(method), crossing.cross_validate(scene, scene.method(method), workers)
     )

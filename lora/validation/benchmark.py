@@ -87,7 +87,7 @@ def _site_rules(
 ) -> Iterator[Rule]:
     if basins:
         yield from placement_rules(gauges, basins, config.max_area_error_fraction)
-    steps = (~np.isnan(gauges.observed)).sum(axis=1)
+    steps = gauges.steps_observed
     order = np.argsort(-steps, kind="stable")
     longest = order[np.unique(gauges.column("id")[order], return_index=True)[1]]
     yield (

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from lora.arrays import BoolArray, FloatArray, IntArray, group_indices, has_any
-from lora.basins.aggregation import Aggregator, membership
+from lora.basins.aggregation import Aggregator
+from lora.basins.catchments import membership
 from lora.basins.regions import climate_parts
 from lora.mosaic.fitting import Scene, fit_product, gauge_fitter, note_remarks
 from lora.mosaic.layout import lay_out

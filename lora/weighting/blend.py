@@ -22,14 +22,14 @@ class WeightTable:
     fields: tuple[str, ...] = ("mrro", "mrro_sd")
 
     def __init__(self, fits: Sequence[Fit]) -> None:
-        self.scale = [(1 - fit.bias_ratios) * fit.members for fit in fits]
-        self.weights = [fit.weights for fit in fits]
-        self.positive = [np.zeros(len(fit.members)) for fit in fits]
-        self.spread_factor, self.mean_factor = [], []
-        for fit, positive in zip(fits, self.positive, strict=True):
-            alpha, positive[fit.members] = transformed_weights(fit.weights[fit.members])
-            self.spread_factor.append(fit.beta * alpha * fit.has_spread)
-            self.mean_factor.append(fit.beta * (not fit.has_spread))
+        self.scale = np.array([(1 - fit.bias_ratios) * fit.members for fit in fits])
+        self.weights = np.array([fit.weights for fit in fits])
+        self.positive = np.zeros(self.weights.shape)
+        self.spread_factor = np.zeros(len(fits))
+        self.mean_factor = np.array([fit.beta * (not fit.has_spread) for fit in fits])
+        for row, fit in enumerate(fits):
+            alpha, self.positive[row, fit.members] = transformed_weights(fit.weights[fit.members])
+            self.spread_factor[row] = fit.beta * alpha * fit.has_spread
 
     def blend(self, fit_of_cell: IntArray, member_means: FloatArray) -> "WeightedBlend":
         return WeightedBlend(self, fit_of_cell)

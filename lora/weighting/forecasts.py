@@ -1,6 +1,7 @@
 """Predictive distributions of a series."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +16,11 @@ def _phi(z: FloatArray) -> FloatArray:
     from scipy.special import ndtr
 
     return ndtr(z)
+
+
+@cache
+def _quadrature() -> tuple[FloatArray, FloatArray]:
+    return np.polynomial.legendre.leggauss(12)
 
 
 class Forecast(Protocol):
@@ -92,6 +98,6 @@ class ShiftedLognormal:
             s**2 / 2
         ) * tail
         # The cut removes ∫ F² over the negative flows.
-        nodes, weights = np.polynomial.legendre.leggauss(12)
+        nodes, weights = _quadrature()
         below = _phi(self._z(self.shift * (nodes[:, None] - 1) / 2)) ** 2
         return uncut - self.shift / 2 * (weights @ below)

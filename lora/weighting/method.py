@@ -8,19 +8,12 @@ from typing import Protocol
 from scipy import sparse
 
 from lora.arrays import BoolArray, FloatArray, IntArray
-from lora.config.model import Transfer, Weighting
 from lora.weighting.forecasts import Forecast
+from lora.weighting.rules import Rules
 from lora.weighting.sample import Place, Sample
 from lora.weighting.weights import Fit
 
 NO_DONOR = "no donor has these members, so their plain mean is used"
-
-
-@dataclass(frozen=True)
-class Rules:
-    weighting: Weighting
-    transfer: Transfer
-    min_months: int
 
 
 class Blend(Protocol):

@@ -9,7 +9,8 @@ from lora.arrays import BoolArray, FloatArray, distinct_rows, has_any
 from lora.basins.roles import participating_flow
 from lora.weighting.blend import WeightTable
 from lora.weighting.forecasts import Normal
-from lora.weighting.method import NO_DONOR, Draft, Method, Part, Rules
+from lora.weighting.method import NO_DONOR, Draft, Method, Part
+from lora.weighting.rules import Rules
 from lora.weighting.sample import Place, Sample
 from lora.weighting.weights import Fit, apply_weights, plain_mean, solve
 

@@ -52,6 +52,10 @@ class Gauges:
     times: TimeArray
     observed: FloatArray
 
+    @property
+    def steps_observed(self) -> IntArray:
+        return (~np.isnan(self.observed)).sum(axis=1)
+
     def column(self, name: str) -> np.ndarray:
         return np.array([getattr(station, name) for station in self.stations])
 

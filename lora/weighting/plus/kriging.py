@@ -17,11 +17,9 @@ class Kriging:
     """`held_out` pairs some rows with all rows that must be hidden to predict them honestly."""
 
     def __init__(self, kernel: FloatArray, held_out: Sequence[tuple[int, IntArray]]) -> None:
-        self._variances, self._directions = np.linalg.eigh(kernel)
+        variances, self._directions = np.linalg.eigh(kernel)
         self._rows = np.array([row for row, _ in held_out], int)
-        self._precisions = 1 / (
-            np.maximum(self._variances, 0) + np.array(NOISE_LEVELS[:-1])[:, None]
-        )
+        self._precisions = 1 / (np.maximum(variances, 0) + np.array(NOISE_LEVELS[:-1])[:, None])
         # A held-out residual is a linear function of α = K⁻¹y: the row of (K⁻¹)_BB⁻¹ α_B.
         self._residual_maps = np.zeros((len(self._precisions), len(held_out), len(kernel)))
         self._diagonals = self._precisions @ (self._directions**2).T

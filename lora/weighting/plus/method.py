@@ -10,12 +10,13 @@ import numpy as np
 from lora.arrays import BoolArray, FloatArray, IntArray, has_any, present_mean
 from lora.errors import note
 from lora.weighting.forecasts import ShiftedLognormal
-from lora.weighting.method import Draft, Method, Part, Rules
+from lora.weighting.method import Draft, Method, Part
 from lora.weighting.plus.closure import LEAST_CLOSURE, volume_factors
 from lora.weighting.plus.delay import delayed
 from lora.weighting.plus.fit import SHIFT, Parts, PlusFit, PlusTable
 from lora.weighting.plus.gauged import fit_gauge
 from lora.weighting.plus.transfer import Kernel, Regression
+from lora.weighting.rules import Rules
 from lora.weighting.sample import Place, Sample
 from lora.weighting.weights import Fit
 
