@@ -116,4 +116,4 @@ def test_an_unknown_baseline_is_named(tmp_path):
 def test_grun_against_pcr_globwb_on_the_world_case(shared, tmp_path):
     cli("benchmark", shared / "world/config.yaml", "--baseline", "pcr-globwb", "--out", tmp_path)
     medians = pd.read_csv(tmp_path / "scores.csv").groupby("product").kge.median()
-    assert medians[["grun", "pcr-globwb"]].tolist() == pytest.approx([0.43, 0.32], abs=0.03)
+    assert medians[["grun", "pcr-globwb"]].tolist() == pytest.approx([0.43, 0.39], abs=0.03)

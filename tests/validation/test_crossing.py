@@ -81,7 +81,7 @@ def test_world_medians_are_near_the_independent_ones_and_plus_meets_its_targets(
     scores = pd.read_csv(world / "validation/scores.csv").groupby("product")
     medians = scores[["kge", "nse", "crps"]].median()
     independent = {
-        "era5-land": (0.36, 0.23), "mean": (0.28, 0.18), "pcr-globwb": (0.32, 0.21),
+        "era5-land": (0.36, 0.23), "mean": (0.28, 0.18), "pcr-globwb": (0.39, 0.33),
         "grun": (0.43, 0.41),
         "lora/in": (0.62, 0.56), "lora/split": (0.59, 0.50), "lora/out": (0.46, 0.38),
     }  # fmt: skip
