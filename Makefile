@@ -16,7 +16,7 @@ lint: .venv/.tools
 	$(BIN)/mypy
 
 docs: .venv/.product
-	$(BIN)/python -m lora.config.reference > docs/configuration.md
+	$(BIN)/python -m lora.config.reference > docs/reference/configuration.md
 
 # Needs uv.
 lock:

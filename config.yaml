@@ -1,5 +1,5 @@
 # The configuration of the synthetic demo, and a start for your own.
-# Paths are relative to this file. docs/configuration.md lists every key.
+# Paths are relative to this file. docs/reference/configuration.md lists every key.
 format_version: 1
 name: synthetic-demo
 period: {start: 2001-01, end: 2012-12}

@@ -8,10 +8,10 @@ import numpy as np
 
 import lora
 from lora.parallel import Workers
+from lora.stages.fitting import load_scene
 from lora.stages.jobs import read_settings
-from lora.stages.product import load_scene
-from lora.validation.crossing import split_sample, ungauged
-from lora.weighting.plus.fit import Parts
+from lora.validation.cross_validation import split_sample, ungauged
+from lora.weighting.plus.fit import Ablation
 from lora.weighting.plus.method import Plus
 
 
@@ -41,9 +41,9 @@ if __name__ == "__main__":
         )
     observed = scene.gauges.observed[scene.roles.kept]
     methods = {"lora": scene.method("lora"), "lora-plus": scene.method("lora-plus")}
-    for part in dataclasses.fields(Parts):
+    for part in dataclasses.fields(Ablation):
         methods[f"without {part.name}"] = Plus(
-            scene.sample, scene.rules, Parts(**{part.name: False})
+            scene.sample, scene.rules, Ablation(**{part.name: False})
         )
     methods["delay fitted, not applied"] = Unlagged(scene.sample, scene.rules)
     print("| | Out: KGE | NSE | NSE p10 | CRPS | Inside, % | Split: KGE | NSE | NSE p10 |")

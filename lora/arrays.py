@@ -11,6 +11,16 @@ BoolArray = NDArray[np.bool_]
 TimeArray = NDArray[np.datetime64]
 
 
+class Axes:
+    """The dimensions and units of a dataclass field, which also label it in a run's `work` files.
+
+    Use it as `flow: Annotated[FloatArray, Axes("gauge", "month", units="m3 s-1")]`.
+    """
+
+    def __init__(self, *names: str, units: str | None = None) -> None:
+        self.names, self.units = names, units
+
+
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> FloatArray:
     """numerator / denominator, and `otherwise` where the denominator is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -48,3 +58,8 @@ def distinct_rows(rows: BoolArray) -> tuple[BoolArray, IntArray]:
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     return rows[first], which
+
+
+def blank_where_missing(values: np.ndarray, other: FloatArray) -> FloatArray:
+    """`values`, with NaN wherever `other` has one. The two broadcast against each other."""
+    return np.where(np.isnan(other), np.nan, values)

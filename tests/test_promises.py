@@ -8,9 +8,8 @@ from pathlib import Path
 import pytest
 
 import lora
-from lora import cli, files
+from lora import files
 from lora.config.benchmark import load_benchmark
-from lora.config.model import METHODS
 from lora.config.reference import reference_page
 
 ROOT = Path(__file__).parents[1]
@@ -20,7 +19,6 @@ def test_the_exports():
     functions = {"load_config", "run", "fit_weights", "apply_weights", "score"}
     assert set(lora.__all__) == functions | {"InputError", "RunError", "__version__"}
     assert all(callable(getattr(lora, name)) for name in functions)
-    assert cli.METHODS == METHODS
 
 
 def test_start_up_loads_no_heavy_library():
@@ -46,12 +44,16 @@ def test_text_like_a_formula_is_guarded_and_read_back(tmp_path, text):
 
 
 def test_the_configuration_page_is_current():
-    assert (ROOT / "docs/configuration.md").read_text() == reference_page(), "run `make docs`"
+    assert (ROOT / "docs/reference/configuration.md").read_text() == reference_page(), (
+        "run `make docs`"
+    )
 
 
 def test_the_configs_in_the_docs_are_valid(tmp_path):
-    assert len(lora.load_config(ROOT / "docs/earth2observe.yaml").members) == 11
-    examples = re.findall(r"(?s)```yaml\n(name:.*?)```", (ROOT / "docs/validation.md").read_text())
+    assert len(lora.load_config(ROOT / "docs/how-to/earth2observe.yaml").members) == 11
+    examples = re.findall(
+        r"(?s)```yaml\n(name:.*?)```", (ROOT / "docs/how-to/benchmarks.md").read_text()
+    )
     for example in examples:
         (tmp_path / "b.yaml").write_text(example)
         assert load_benchmark(tmp_path / "b.yaml").baseline

@@ -8,8 +8,7 @@ from scipy import sparse
 from lora.arrays import FloatArray, IntArray
 from lora.basins.domain import Domain
 from lora.basins.network import Network
-from lora.config.model import Allocation, BasinPolygons
-from lora.config.sources import Polygons
+from lora.config.maps import Allocation, BasinPolygons, Polygons
 from lora.errors import InputError, about, note, some
 from lora.files import bundled
 from lora.readers.gauges.catalogue import Gauges
@@ -140,7 +139,7 @@ def _polygon_nesting(geometry: np.ndarray) -> sparse.csr_array:
 def from_polygons(
     gauges: Gauges, domain: Domain, overrides: list[Override], source: Polygons
 ) -> Catchments:
-    from lora.readers.polygons import ID_COLUMNS, cell_fractions, read_polygons
+    from lora.readers.maps.polygons import ID_COLUMNS, cell_fractions, read_polygons
 
     land, ids = domain.land, gauges.column("id").tolist()
     shapes = read_polygons(source, ID_COLUMNS).only(set(ids))

@@ -6,8 +6,7 @@ import numpy as np
 
 from lora.arrays import IntArray
 from lora.basins.network import Network, read_network
-from lora.config.model import BasinPolygons, NetworkSettings
-from lora.config.sources import Polygons
+from lora.config.maps import BasinPolygons, NetworkSettings, Polygons
 from lora.errors import InputError, about
 from lora.grid import Grid, Land
 
@@ -53,7 +52,7 @@ def polygon_domain(receptors: Polygons | None, grid: Grid) -> Domain:
     land = Land(grid, np.arange(grid.size))
     if receptors is None:
         return Domain(land, land.cells)
-    from lora.readers.polygons import ID_COLUMNS, cell_fractions, read_polygons
+    from lora.readers.maps.polygons import ID_COLUMNS, cell_fractions, read_polygons
 
     shapes = read_polygons(receptors, ID_COLUMNS)
     shares = cell_fractions(shapes.geometry, grid).tocoo()

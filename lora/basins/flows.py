@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lora.arrays import FloatArray, IntArray, TimeArray, present_mean, ratio
-from lora.config.sources import GaugeSource, Source, TableOptions
+from lora.config.gauges import GaugeSource, TableOptions
+from lora.config.grids import Source
 from lora.errors import InputError, note, some
 from lora.readers.gauges.catalogue import read_source
 

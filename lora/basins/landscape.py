@@ -7,12 +7,12 @@ from scipy import sparse
 
 from lora.arrays import BoolArray, FloatArray, IntArray, ratio
 from lora.basins.aggregation import basin_means
+from lora.config.maps import ClimateZones, MapSource
 from lora.config.model import Transfer
-from lora.config.sources import ClimateZones, MapSource
 from lora.errors import about, note
 from lora.grid import Land
-from lora.readers.climate import COLD, GROUP_NAMES, read_climate_groups
-from lora.readers.maps import read_fraction, read_map
+from lora.readers.maps.attributes import read_fraction, read_map
+from lora.readers.maps.climate import COLD, GROUP_NAMES, read_climate_groups
 
 
 @dataclass(frozen=True)

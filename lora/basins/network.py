@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lora.arrays import FloatArray, IntArray
-from lora.config.sources import FlowDirection
+from lora.config.maps import FlowDirection
 from lora.errors import InputError, about
 from lora.grid import Grid, Land
-from lora.readers.flow_direction import read_flow_direction
+from lora.readers.maps.flow_direction import read_flow_direction
 
 
 @dataclass(frozen=True)

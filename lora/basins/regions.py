@@ -11,7 +11,7 @@ from lora.basins.catchments import membership
 from lora.basins.domain import Domain
 from lora.basins.landscape import Landscape
 from lora.config.model import Transfer
-from lora.readers.climate import GROUP_NAMES
+from lora.readers.maps.climate import GROUP_NAMES
 
 
 @dataclass(frozen=True)

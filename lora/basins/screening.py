@@ -14,7 +14,7 @@ from lora.parallel import blocks
 from lora.readers.gauges.catalogue import DIFFERENT_PLACE_KM, Gauges
 from lora.skill import kge
 
-Rule = tuple[BoolArray, Callable[[int], str]]
+DropCriterion = tuple[BoolArray, Callable[[int], str]]
 
 
 def require_distinct_ids(gauges: Gauges) -> None:
@@ -59,7 +59,9 @@ def _duplicates(
     return replaced
 
 
-def placement_rules(gauges: Gauges, basins: Catchments, max_area_error: float) -> Iterator[Rule]:
+def placement_rules(
+    gauges: Gauges, basins: Catchments, max_area_error: float
+) -> Iterator[DropCriterion]:
     """Whether a station has a record and a basin that can be trusted."""
     reported = gauges.column("area_km2")
     pinned = np.array([not np.isnan(override.lat) for override in basins.overrides])
@@ -83,7 +85,7 @@ def _own_rules(
     ensemble: FloatArray,
     disturbed: dict[str, FloatArray],
     rules: Screening,
-) -> Iterator[Rule]:
+) -> Iterator[DropCriterion]:
     """The rules that judge each gauge by itself, in the order in which they apply."""
     months = gauges.steps_observed
     replaced = _duplicates(gauges, basins, months, rules)
@@ -152,7 +154,7 @@ def _share_reason(name: str, share: FloatArray) -> Callable[[int], str]:
     return lambda g: f"{name}: {share[g]:.0%} of the basin"
 
 
-def first_reasons(rules: Iterator[Rule], count: int) -> list[str]:
+def first_reasons(rules: Iterator[DropCriterion], count: int) -> list[str]:
     reasons = [""] * count
     for fails, explain in rules:
         for gauge in np.flatnonzero(fails).tolist():

@@ -5,9 +5,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from lora.config.grids import Source
 from lora.config.loading import read_yaml, validate
-from lora.config.model import Config, Fraction, GaugeSources, Study
-from lora.config.sources import Section, Source
+from lora.config.model import Config, GaugeSources, Study
+from lora.config.sources import Fraction, Section
 from lora.errors import InputError
 
 _QUANTITIES = {"discharge": ("runoff", "discharge"), "level": ("level",), "area": ("area",)}

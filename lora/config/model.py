@@ -1,22 +1,24 @@
 """The configuration of a run. The reference page is generated from these descriptions."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
-from lora.config.sources import (
+from lora.config.gauges import GaugeSource
+from lora.config.grids import Source
+from lora.config.maps import (
+    Allocation,
+    BasinPolygons,
     ClimateZones,
-    FlowDirection,
-    GaugeSource,
-    InputPath,
     MapSource,
-    Month,
-    Polygons,
-    Section,
-    Source,
+    NetworkSettings,
 )
+from lora.config.release import Release
+from lora.config.routing import Routing
+from lora.config.sources import Fraction, Month, Section
 from lora.version import FORMAT_VERSION
+from lora.weighting.registry import METHODS
 
 if TYPE_CHECKING:
     from lora.arrays import TimeArray
@@ -24,12 +26,13 @@ if TYPE_CHECKING:
 
 MAX_GRID_CELLS = 30_000_000
 MAX_YEARS = 1000
-Fraction = Annotated[float, Field(ge=0, le=1)]
 GaugeSources = Annotated[
     list[GaugeSource], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 ]
-MethodName = Literal["lora", "lora-plus"]
-METHODS = get_args(MethodName)
+if TYPE_CHECKING:
+    MethodName = str
+else:
+    MethodName = Literal[*METHODS]
 
 
 class Period(Section):
@@ -117,17 +120,6 @@ class Rival(Section):
         return self
 
 
-class NetworkSettings(Section):
-    flow_direction: FlowDirection = Field(description="Flow directions at the grid's resolution.")
-
-
-class BasinPolygons(Section):
-    gauges: Polygons = Field(description="One polygon per gauge id.")
-    receptors: Polygons | None = Field(
-        None, description="Ungauged basins. A cell in none is a receptor by itself."
-    )
-
-
 class Completeness(Section):
     min_days_fraction: Fraction = Field(
         0.8, description="Share of a month's days that must have a value for it to count."
@@ -160,15 +152,6 @@ class Screening(Section):
         5, ge=0, description="Stations of two sources this close are one, if their areas agree."
     )
     duplicate_area_fraction: Fraction = Field(0.05, description="How closely the areas must agree.")
-
-
-class Allocation(Section):
-    search_radius_cells: int = Field(
-        1, ge=0, le=10, description="Cells searched on each side of a gauge; 1 is 3 × 3."
-    )
-    overrides: InputPath | None = Field(
-        None, description="Table that pins a gauge's cell or role, or excludes it."
-    )
 
 
 class Weighting(Section):
@@ -223,37 +206,6 @@ class Validation(Section):
 
 class Cluster(Section):
     scheduler: str = Field(description="Address of a dask scheduler, as `tcp://host:8786`.")
-
-
-class Routing(Section):
-    river_length: MapSource | None = Field(None, description="Map of each cell's channel length.")
-    river_slope: MapSource | None = Field(None, description="Map of bed slope, as a ratio.")
-    manning_n: float = Field(0.03, gt=0, description="Manning's roughness, s m^−1/3.")
-    slow_fraction: Fraction = Field(0.6, description="Share of runoff that passes the slow store.")
-    slow_store_days: float = Field(30, gt=0, description="Time constant of the slow store.")
-    step_hours: float = Field(24, ge=0.01, description="Longest internal time step.")
-    spin_up_years: int = Field(2, ge=1, description="First years that are run once beforehand.")
-    seed: int = Field(0, ge=0, description="Seed of the calibration's optimiser.")
-    max_generations: int = Field(16, ge=1, description="Most generations per gauge in calibration.")
-
-
-class Creator(Section):
-    name: str = Field(description="A person, as `Family, Given`, or an organisation.")
-    affiliation: str | None = Field(None, description="Institution.")
-    orcid: str | None = Field(
-        None, pattern=r"^\d{4}-\d{4}-\d{4}-\d{3}[\dX]$", description="ORCID, digits only."
-    )
-
-
-class Release(Section):
-    title: str | None = Field(None, description="Title of the dataset; else made from `name`.")
-    summary: str | None = Field(None, description="Abstract; else a generated one.")
-    creators: list[Creator] = Field([], description="Who to cite.")
-    licence: str | None = Field(None, description="SPDX identifier, such as `CC-BY-4.0`.")
-    doi: str | None = Field(
-        None, pattern=r"^10\.\d+/\S+$", description="Reserved DOI, as `10.5281/zenodo.123`."
-    )
-    keywords: list[str] = Field([], description="Added to the standard keywords.")
 
 
 class Study(Section):

@@ -1,4 +1,4 @@
-"""Prints docs/configuration.md from the models: `make docs`."""
+"""Prints docs/reference/configuration.md from the models: `make docs`."""
 
 from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin

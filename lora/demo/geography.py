@@ -9,7 +9,7 @@ from scipy import ndimage
 from lora.arrays import FloatArray, IntArray
 from lora.basins.network import Network
 from lora.grid import Grid, Land
-from lora.readers.climate import groups_of, packaged_koppen
+from lora.readers.maps.climate import groups_of, packaged_koppen
 
 GRID = Grid(-180, 90, 0.5, 360, 720)
 _SOUTHERN_LIMIT = -57

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from lora.arrays import BoolArray, FloatArray, IntArray, distinct_rows, has_any
-from lora.readers.store import Store, open_store
+from lora.readers.grids.store import Store, open_store
 
 
 @dataclass(frozen=True)

@@ -22,15 +22,15 @@ from lora.mosaic.ensemble import Ensemble
 from lora.mosaic.layout import Layout, Mosaic, lay_out
 from lora.parallel import Workers
 from lora.readers.gauges.catalogue import Gauges
-from lora.weighting.method import Draft, Method
-from lora.weighting.published import Published
-from lora.weighting.rules import Rules
+from lora.weighting.method import FirstPass, Method
+from lora.weighting.registry import METHODS
 from lora.weighting.sample import Places, Sample
+from lora.weighting.settings import FitSettings
 from lora.weighting.weights import Fit
 
 
 @dataclass(frozen=True)
-class Scene:
+class FitInputs:
     """Everything that a fit starts from. Its properties speak of the kept gauges only."""
 
     domain: Domain
@@ -40,7 +40,7 @@ class Scene:
     basins: Catchments
     flows: Flows
     roles: Roles
-    rules: Rules
+    rules: FitSettings
 
     @property
     def months(self) -> TimeArray:
@@ -112,11 +112,7 @@ class Scene:
         )
 
     def method(self, name: str) -> Method:
-        if name == "lora":
-            return Published(self.sample, self.rules)
-        from lora.weighting.plus.method import Plus
-
-        return Plus(self.sample, self.rules)
+        return METHODS[name].load()(self.sample, self.rules)
 
     def mosaic(self, method: Method, layout: Layout) -> Mosaic:
         table = method.coefficients(layout.fits)
@@ -143,7 +139,7 @@ def gauge_fitter(
     return fit_for
 
 
-def fit_product(scene: Scene, regions: Regions, method: Method, workers: Workers) -> Product:
+def fit_product(scene: FitInputs, regions: Regions, method: Method, workers: Workers) -> Product:
     observed, count = scene.sample.observed, len(scene.ids)
     places, everyone = scene.places(regions.areas), np.ones(len(scene.flows.members), bool)
     own = [method.for_gauge(gauge, everyone, observed[gauge]) for gauge in range(count)]
@@ -163,7 +159,7 @@ def fit_product(scene: Scene, regions: Regions, method: Method, workers: Workers
     )
     means = partial(mosaic.basin_runoff, workers=workers)
     finished = method.finish(
-        Draft(main, regions.of_cell, regions.areas @ with_data, scene.areas @ with_data, means)
+        FirstPass(main, regions.of_cell, regions.areas @ with_data, scene.areas @ with_data, means)
     )
     final = [finished(region, fit) for region, fit in enumerate(main)]
     fits = [

@@ -20,7 +20,7 @@ from lora.release.checksums import write_checksums
 from lora.release.description import Description, release_time
 from lora.release.grids import write_yearly_files, write_zarr
 from lora.release.provenance import FILE_NAME, RUN_FILES, require_releasable
-from lora.report.withholding import without_observations
+from lora.report.public_copy import without_observations
 
 _COPIED = (
     "gauges.csv",

@@ -11,7 +11,8 @@ from typing import Any
 import jinja2
 
 from lora.arrays import present_median
-from lora.config.model import Config, Creator
+from lora.config.model import Config
+from lora.config.release import Creator
 from lora.errors import InputError
 
 PAPER = (

@@ -8,11 +8,11 @@ import h5py
 import numpy as np
 
 from lora.arrays import FloatArray, group_indices, ratio
-from lora.config.sources import Source
+from lora.config.grids import Source
 from lora.errors import InputError
 from lora.grid import Grid, Land, days_in
 from lora.mosaic.netcdf import VARIABLES, write_grids
-from lora.readers.opening import open_field
+from lora.readers.grids.opening import open_field
 from lora.release.description import Description
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from lora.arrays import FloatArray
 from lora.grid import Land
-from lora.readers.climate import packaged_koppen
+from lora.readers.maps.climate import packaged_koppen
 from lora.report.drawing import WIDTH_INCHES, panels
 
 _COAST_POINTS = 900

@@ -10,7 +10,7 @@ from lora.basins.aggregation import basin_means
 from lora.basins.roles import HETEROGENEOUS
 from lora.files import bundled, read_csv
 from lora.grid import SECONDS_PER_YEAR, distance_km, unit_vectors
-from lora.readers.climate import GROUP_NAMES
+from lora.readers.maps.climate import GROUP_NAMES
 from lora.report.explorer import make_explorer
 from lora.report.page import Explorer, Table, number
 from lora.report.run_view import RunView

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from lora.arrays import FloatArray, IntArray, TimeArray, ratio
-from lora.config.sources import Source
+from lora.config.grids import Source
 from lora.grid import SECONDS_PER_YEAR, Land, calendar_month, days_in
 from lora.mosaic.fitting import Product
-from lora.readers.opening import open_field
+from lora.readers.grids.opening import open_field
 from lora.report.comparing import Sites
 from lora.validation.scoring import Results
 

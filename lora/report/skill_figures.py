@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lora.arrays import BoolArray, FloatArray, present_mean, ratio
 from lora.grid import calendar_month
-from lora.readers.climate import GROUP_NAMES
+from lora.readers.maps.climate import GROUP_NAMES
 from lora.report.comparing import score_boxes
 from lora.report.drawing import (
     BLUE,

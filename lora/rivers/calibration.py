@@ -12,11 +12,11 @@ from scipy.optimize import OptimizeResult, differential_evolution
 
 from lora.arrays import FloatArray, IntArray, group_indices
 from lora.basins.network import Network
-from lora.config.model import Routing
+from lora.config.routing import Routing
 from lora.files import write_json
 from lora.grid import SECONDS_PER_DAY
 from lora.rivers.channels import Channels
-from lora.rivers.router import Reaches
+from lora.rivers.router import ChannelWater
 from lora.skill import kge
 from lora.version import __version__
 from lora.weighting.plus.delay import delayed
@@ -30,7 +30,7 @@ _PATIENCE_GENERATIONS, _WORTHWHILE_KGE = 5, 0.001
 
 
 @dataclass(frozen=True)
-class Reach:
+class GaugedStretch:
     """The cells between a gauge and the gauges above it. The gauge's own cell is the last."""
 
     channels: Channels
@@ -41,7 +41,7 @@ class Reach:
 
     def flow(self, roughness: float, slow_days: float, months: int) -> FloatArray:
         """Monthly discharge at the gauge over the first `months`."""
-        water = Reaches(self.channels.tuned(roughness, slow_days), _STEP_SECONDS)
+        water = ChannelWater(self.channels.tuned(roughness, slow_days), _STEP_SECONDS)
         entering = np.zeros(self.runoff.shape)
         for cell, flow in self.upstream.items():
             entering[:, cell] = flow
@@ -53,7 +53,7 @@ class Reach:
         )[warm:]
 
 
-def fit_reach(reach: Reach, observed: FloatArray, routing: Routing) -> tuple[float, float]:
+def fit_reach(reach: GaugedStretch, observed: FloatArray, routing: Routing) -> tuple[float, float]:
     """The roughness multiplier and time constant with the best KGE over the observed months."""
     if np.isnan(observed).all():
         return 1.0, routing.slow_store_days
@@ -97,7 +97,7 @@ def fit_reach(reach: Reach, observed: FloatArray, routing: Routing) -> tuple[flo
 
 
 def _remembered_fit(
-    reach: Reach, observed: FloatArray, routing: Routing, folder: Path
+    reach: GaugedStretch, observed: FloatArray, routing: Routing, folder: Path
 ) -> tuple[float, float]:
     """Kept under a digest of all that it depends on, so that an interrupted run resumes."""
     arrays = [
@@ -149,7 +149,7 @@ class Cascade:
                     for n, cell in enumerate(part.cells.tolist())
                     if cell in arriving
                 }
-                reach = Reach(
+                reach = GaugedStretch(
                     part,
                     self.inflow(part.cells),
                     upstream,

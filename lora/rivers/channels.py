@@ -6,11 +6,11 @@ import numpy as np
 
 from lora.arrays import FloatArray, IntArray
 from lora.basins.network import Network
-from lora.config.model import Routing
-from lora.config.sources import MapSource
+from lora.config.maps import MapSource
+from lora.config.routing import Routing
 from lora.errors import InputError, about, note
 from lora.grid import EARTH_RADIUS_KM, SECONDS_PER_DAY, unit_vectors
-from lora.readers.maps import open_map, read_map
+from lora.readers.maps.attributes import open_map, read_map
 from lora.readers.units import conversion, to_si
 
 SINUOSITY = 1.3

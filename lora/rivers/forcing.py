@@ -9,10 +9,10 @@ import numpy as np
 
 from lora.arrays import FloatArray, TimeArray
 from lora.basins.domain import Domain
-from lora.config.model import Routing
-from lora.config.sources import Source
+from lora.config.grids import Source
+from lora.config.routing import Routing
 from lora.grid import SECONDS_PER_DAY, Land, days_in
-from lora.readers.opening import open_field
+from lora.readers.grids.opening import open_field
 from lora.rivers.channels import Channels
 from lora.rivers.router import Period, Router
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from lora.arrays import FloatArray, ratio
 from lora.errors import InputError
 from lora.grid import FLOW_PER_RUNOFF_KM2, Grid
-from lora.readers.polygons import cell_fractions, in_degrees, mended
+from lora.readers.maps.polygons import cell_fractions, in_degrees, mended
 
 
 def _grid_of(model: Bmi) -> Grid:

@@ -4,10 +4,10 @@ import netCDF4
 import numpy as np
 
 from lora.arrays import FloatArray
-from lora.config.sources import Source
+from lora.config.grids import Source
 from lora.errors import InputError
 from lora.grid import SECONDS_PER_DAY
-from lora.readers.opening import open_field
+from lora.readers.grids.opening import open_field
 from lora.rivers.channels import make_channels
 from lora.rivers.forcing import Forcing, spun_up_router
 from lora.rivers.interface import GriddedModel

@@ -7,7 +7,7 @@ import numpy as np
 
 from lora.arrays import FloatArray, IntArray
 from lora.basins.domain import Domain
-from lora.config.model import Routing
+from lora.config.routing import Routing
 from lora.errors import InputError
 from lora.files import read_csv, write_csv
 from lora.rivers.channels import Channels

@@ -18,7 +18,7 @@ Period = tuple[FloatArray, float]
 _BATCH_CELLS = 4000
 
 
-class Reaches:
+class ChannelWater:
     """The water in a set of channels. Flows are m3 s-1, in the channels' order."""
 
     def __init__(self, channels: Channels, step_seconds: float) -> None:
@@ -68,7 +68,7 @@ class Router:
         )
         batch = (np.cumsum(sizes) // _BATCH_CELLS)[river]
         self._batches = [
-            Reaches(channels.part(fed[batch == number]), 3600 * step_hours)
+            ChannelWater(channels.part(fed[batch == number]), 3600 * step_hours)
             for number in np.unique(batch)
         ]
         self._pool = ThreadPoolExecutor(threads)
@@ -96,7 +96,7 @@ class Router:
         """The mean discharge out of each land cell over the period."""
         inflow, outflow = self.inflow(runoff), np.zeros(self._network.land.size)
 
-        def step(batch: Reaches) -> None:
+        def step(batch: ChannelWater) -> None:
             outflow[batch.channels.cells] = batch.advance(inflow[batch.channels.cells], seconds)
 
         list(self._pool.map(step, self._batches))

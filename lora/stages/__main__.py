@@ -24,7 +24,7 @@ MODULE_OF_RULE = {
     "decode_source": "decoding",
     "aggregate_members": "product",
     "screen_gauges": "product",
-    "fit_regions": "product",
+    "fit_regions": "fitting",
     "write_runoff": "outputs",
     "write_regions": "outputs",
     "cross_validate": "validating",

@@ -12,16 +12,17 @@ from lora.basins.domain import Domain, read_domain
 from lora.basins.flows import table_flows
 from lora.basins.plausibility import magnitude_problem, mask_problem, scale_problems, sign_problem
 from lora.basins.screening import require_distinct_ids
+from lora.config.grids import Source
 from lora.config.model import Config
-from lora.config.sources import Source, matching_files
+from lora.config.sources import matching_files
 from lora.errors import InputError, collected_notes, some
 from lora.grid import SECONDS_PER_YEAR, Land
-from lora.readers.climate import GROUP_NAMES, read_climate_groups
-from lora.readers.fields import Field
 from lora.readers.gauges.catalogue import Gauges, gather, read_source
-from lora.readers.layers import is_grid
-from lora.readers.maps import read_fraction, read_map
-from lora.readers.opening import open_field
+from lora.readers.grids.fields import Field
+from lora.readers.grids.layers import is_grid
+from lora.readers.grids.opening import open_field
+from lora.readers.maps.attributes import read_fraction, read_map
+from lora.readers.maps.climate import GROUP_NAMES, read_climate_groups
 from lora.stages.jobs import sources_of
 
 # A few steps can mislead in a small or dry region, so a doubt is settled on more of them.

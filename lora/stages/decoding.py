@@ -4,8 +4,8 @@ from lora import files
 from lora.config.model import Period
 from lora.errors import about
 from lora.parallel import Workers
-from lora.readers.opening import open_field
-from lora.readers.store import decode, write_store
+from lora.readers.grids.opening import open_field
+from lora.readers.grids.store import decode, write_store
 from lora.stages import events, paths
 from lora.stages.jobs import Input
 

@@ -2,8 +2,9 @@
 
 from lora import files
 from lora.basins.domain import read_domain
-from lora.config.model import Allocation, BasinPolygons, GridSettings, NetworkSettings, Period
-from lora.config.sources import ClimateZones, GaugeSource, MapSource
+from lora.config.gauges import GaugeSource
+from lora.config.maps import Allocation, BasinPolygons, ClimateZones, MapSource, NetworkSettings
+from lora.config.model import GridSettings, Period
 from lora.stages import paths
 
 

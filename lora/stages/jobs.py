@@ -14,12 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from lora import files
-from lora.config.model import METHODS, Config
-from lora.config.sources import Source, matching_files
+from lora.config.grids import Source
+from lora.config.model import Config
+from lora.config.sources import matching_files
 from lora.errors import InputError, about
 from lora.fingerprint import all_files, file_stamp, fingerprint
 from lora.stages import paths
-from lora.weighting.rules import Rules
+from lora.weighting.registry import METHODS
+from lora.weighting.settings import FitSettings
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Input:
 
 
 def _input(key: str, name: str, quantity: str, source: Source) -> Input:
-    from lora.readers.layers import is_grid
+    from lora.readers.grids.layers import is_grid
 
     with about(key):
         gridded = quantity == "runoff" or is_grid(matching_files(source.path)[0])
@@ -77,7 +79,7 @@ def job_arguments(config: Config) -> dict[str, dict[str, Any]]:
     stores = {member.name: member.slug for member in members if member.quantity == "runoff"}
     fitting = {
         "stores": stores,
-        "rules": Rules(config.weighting, config.transfer, screening.min_months),
+        "rules": FitSettings(config.weighting, config.transfer, screening.min_months),
     }
     aggregating = {"coverage": screening.min_coverage_fraction, "least_days": least_days}
     jobs: dict[str, dict[str, Any]] = {
@@ -197,7 +199,7 @@ def prepare(
     grid = config.grid.target
     plan = {
         "jobs": list(jobs),
-        "methods": METHODS,
+        "methods": list(METHODS),
         "member_sources": [entry.slug for entry in members if entry.is_grid],
         "rival_sources": [entry.slug for entry in rivals if entry.is_grid],
         "scheduler": config.cluster.scheduler if config.cluster else "",

@@ -20,7 +20,7 @@ def _remove_derived_outputs() -> None:
 def write_runoff(
     name: str, method: str, period: Period, stores: dict[str, str], workers: Workers
 ) -> None:
-    from lora.mosaic import delivery
+    from lora.mosaic import runoff_file
     from lora.mosaic.ensemble import open_ensemble
 
     _remove_derived_outputs()
@@ -32,7 +32,7 @@ def write_runoff(
         "title": f"{name}: monthly runoff merged by the {method} method",
         "method": method,
     }
-    total = delivery.write_runoff(
+    total = runoff_file.write_runoff(
         paths.RUNOFF, mosaic, land, period.months, region_of_cell, attributes, workers
     )
     with_data = (mosaic.fit_of_slot >= 0).any(axis=0)

@@ -1,7 +1,5 @@
 """Stages from decoded members to fitted regions."""
 
-from collections import Counter
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,16 +14,12 @@ from lora.basins.roles import assign_roles
 from lora.basins.screening import screen
 from lora.config.model import Checks, Screening, Transfer
 from lora.errors import InputError, about, note
-from lora.mosaic.ensemble import Ensemble, open_ensemble
-from lora.mosaic.fitting import Product, Scene, fit_product, note_remarks
-from lora.mosaic.tables import donor_names, write_gauges, write_partial_weights, write_weights
+from lora.mosaic.tables import write_gauges
 from lora.parallel import Workers
-from lora.readers.climate import GROUP_NAMES
 from lora.readers.gauges.catalogue import Gauges
-from lora.readers.store import Store, open_store
+from lora.readers.grids.store import Store, open_store
 from lora.stages import paths
 from lora.stages.jobs import Input
-from lora.weighting.rules import Rules
 
 
 def _grid_flows(basins: Catchments, coverage: float, source: tuple[str, Store]) -> FloatArray:
@@ -107,59 +101,3 @@ def screen_gauges(screening: Screening, large_basin_km2: float, transfer: Transf
         )
     write_gauges(paths.GAUGES, gauges, basins, roles)
     files.save(paths.ROLES, roles)
-
-
-def load_scene(stores: dict[str, str], rules: Rules) -> Scene:
-    roles = files.load(paths.ROLES)
-    if not len(roles.kept):
-        kinds = Counter(reason.partition(":")[0] for reason in roles.reason)
-        raise InputError(
-            "no usable gauge: every station was dropped "
-            f"({', '.join(f'{count} {kind}' for kind, count in kinds.most_common())}). "
-            f"{paths.GAUGES.resolve()} gives each reason. Add gauges, or relax `screening`."
-        )
-    gauges, basins = files.load(paths.LOCATED)
-    return Scene(
-        domain=files.load(paths.DOMAIN),
-        landscape=files.load(paths.LANDSCAPE),
-        ensemble=open_ensemble(map(paths.store, stores.values())),
-        gauges=gauges,
-        basins=basins,
-        flows=files.load(paths.FLOWS),
-        roles=roles,
-        rules=rules,
-    )
-
-
-def _region_table(scene: Scene, product: Product) -> dict[str, object]:
-    regions, landscape = product.regions, scene.landscape
-    table: dict[str, object] = {
-        "region": regions.names,
-        "region_index": np.arange(len(regions.names)),
-        "role": regions.roles,
-        "donors": [donor_names(product, fit) for fit in product.main],
-        "area_km2": regions.areas.sum(axis=1),
-        "climate_group": np.array(GROUP_NAMES)[
-            landscape.group_shares(regions.areas).argmax(axis=1)
-        ],
-    }
-    for name, values in zip(
-        landscape.names, landscape.basin_attributes(regions.areas).T, strict=True
-    ):
-        taken = name.lower() in {*map(str.lower, table), "fid", "geom", "geometry"}
-        table[f"{name}_attribute" if taken else name] = values
-    return table
-
-
-def fit_regions(method: str, stores: dict[str, str], rules: Rules, workers: Workers) -> None:
-    scene = load_scene(stores, rules)
-    fitted = scene.method(method)
-    product = fit_product(scene, scene.regions, fitted, workers)
-    note_remarks(product.layout.fits, product.layout.region_of_fit, product.regions.names, "In")
-    write_weights(paths.WEIGHTS, product, list(stores))
-    write_partial_weights(paths.PARTIAL_WEIGHTS, product, list(stores))
-    files.save(paths.PRODUCT, product)
-    # Without the stores, whose absolute paths would not survive a move of the folder.
-    mosaic = replace(scene.mosaic(fitted, product.layout), ensemble=Ensemble([]))
-    files.save(paths.MOSAIC, mosaic)
-    files.save(paths.REGION_TABLE, (product.regions.of_cell, _region_table(scene, product)))

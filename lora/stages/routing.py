@@ -9,19 +9,20 @@ from lora import files
 from lora.arrays import FloatArray, IntArray, TimeArray, present_mean
 from lora.basins.aggregation import aggregated_flow, values_at
 from lora.basins.domain import Domain
-from lora.config.model import Period, Routing
+from lora.config.model import Period
+from lora.config.routing import Routing
 from lora.errors import note
 from lora.grid import FLOW_PER_RUNOFF_KM2, SECONDS_PER_DAY, Land, days_in, days_of
 from lora.mosaic.netcdf import pack, write_grids
 from lora.parallel import Workers
-from lora.readers.opening import open_field
-from lora.readers.store import open_store, write_store
+from lora.readers.grids.opening import open_field
+from lora.readers.grids.store import open_store, write_store
 from lora.rivers.channels import Channels, make_channels
 from lora.rivers.forcing import Forcing, spun_up_router
 from lora.rivers.parameters import tuned_by_region, write_parameters
 from lora.stages import events, paths
 from lora.stages.jobs import Input, job_notes
-from lora.validation.crossing import first_half
+from lora.validation.cross_validation import first_half
 
 _JOB = "route_rivers"
 

@@ -4,19 +4,24 @@ import numpy as np
 
 from lora import files
 from lora.arrays import present_mean
-from lora.config.model import METHODS, Subset
+from lora.config.model import Subset
 from lora.parallel import Workers
 from lora.stages import paths
+from lora.stages.fitting import load_scene
 from lora.stages.jobs import Input
-from lora.stages.product import flows_at_gauges, load_scene
-from lora.validation import crossing, scoring
-from lora.weighting.rules import Rules
+from lora.stages.product import flows_at_gauges
+from lora.validation import cross_validation, scoring
+from lora.weighting.registry import METHODS
+from lora.weighting.settings import FitSettings
 
 
-def cross_validate(method: str, stores: dict[str, str], rules: Rules, workers: Workers) -> None:
+def cross_validate(
+    method: str, stores: dict[str, str], rules: FitSettings, workers: Workers
+) -> None:
     scene = load_scene(stores, rules)
     files.save(
-        paths.predictions(method), crossing.cross_validate(scene, scene.method(method), workers)
+        paths.predictions(method),
+        cross_validation.cross_validate(scene, scene.method(method), workers),
     )
 
 

@@ -11,16 +11,22 @@ from lora.basins.catchments import Catchments, locate
 from lora.basins.domain import place_names, read_domain
 from lora.basins.flows import table_flows
 from lora.basins.plausibility import sign_problem
-from lora.basins.screening import Rule, first_reasons, placement_rules, require_distinct_ids
+from lora.basins.screening import (
+    DropCriterion,
+    first_reasons,
+    placement_rules,
+    require_distinct_ids,
+)
 from lora.config.benchmark import Benchmark
-from lora.config.sources import Source, matching_files
+from lora.config.grids import Source
+from lora.config.sources import matching_files
 from lora.errors import InputError, about, some
 from lora.grid import Land, days_of
-from lora.readers.fields import Field
 from lora.readers.gauges.catalogue import Gauges, read_gauges
-from lora.readers.layers import is_grid, open_layers
-from lora.readers.opening import open_field
-from lora.readers.remapping import NearestPixels, PerPixelArea, Sampler
+from lora.readers.grids.fields import Field
+from lora.readers.grids.layers import is_grid, open_layers
+from lora.readers.grids.opening import open_field
+from lora.readers.grids.remapping import NearestPixels, PerPixelArea, Sampler
 from lora.readers.units import conversion
 
 MAX_AREA_VALUES = 300_000_000
@@ -84,7 +90,7 @@ def _at_gauges(
 
 def _site_rules(
     config: Benchmark, gauges: Gauges, basins: Catchments | None, series: dict[str, FloatArray]
-) -> Iterator[Rule]:
+) -> Iterator[DropCriterion]:
     if basins:
         yield from placement_rules(gauges, basins, config.max_area_error_fraction)
     steps = gauges.steps_observed

@@ -10,7 +10,7 @@ from lora.arrays import BoolArray, FloatArray, TimeArray, present_mean, present_
 from lora.errors import note, some
 from lora.files import atomic, write_csv
 from lora.mosaic.netcdf import TIME_UNITS, stamp
-from lora.validation.crossing import Prediction
+from lora.validation.cross_validation import Prediction
 from lora.validation.metrics import METRICS, score
 from lora.weighting.weights import sharing_enough
 

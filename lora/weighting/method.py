@@ -9,8 +9,8 @@ from scipy import sparse
 
 from lora.arrays import BoolArray, FloatArray, IntArray
 from lora.weighting.forecasts import Forecast
-from lora.weighting.rules import Rules
 from lora.weighting.sample import Place, Sample
+from lora.weighting.settings import FitSettings
 from lora.weighting.weights import Fit
 
 NO_DONOR = "no donor has these members, so their plain mean is used"
@@ -34,7 +34,7 @@ class Coefficients(Protocol):
 
 
 @dataclass(frozen=True)
-class Draft:
+class FirstPass:
     """The mosaic as first fitted. The gauges' regions come first."""
 
     main: list[Fit]  # of each region
@@ -45,7 +45,7 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class Part:
+class BasinPart:
     """A basin, or the part of it in one climate group, under one set of fits."""
 
     share: float
@@ -55,7 +55,7 @@ class Part:
 
 
 class Method(ABC):
-    def __init__(self, sample: Sample, rules: Rules) -> None:
+    def __init__(self, sample: Sample, rules: FitSettings) -> None:
         self.sample, self.rules = sample, rules
 
     @abstractmethod
@@ -70,11 +70,11 @@ class Method(ABC):
     def coefficients(self, fits: Sequence[Fit]) -> Coefficients: ...
 
     @abstractmethod
-    def finish(self, draft: Draft) -> Callable[[int, Fit], Fit]:
+    def finish(self, draft: FirstPass) -> Callable[[int, Fit], Fit]:
         """What turns each of a region's fits into its final one, now that the mosaic is known."""
 
     @abstractmethod
-    def forecast(self, parts: Sequence[Part], whole: Fit) -> Forecast:
+    def forecast(self, parts: Sequence[BasinPart], whole: Fit) -> Forecast:
         """The flow at a basin's gauge, as a depth. `whole` is the fit for the undivided basin."""
 
     def for_gauge(self, gauge: int, available: BoolArray, observed: FloatArray) -> Fit:

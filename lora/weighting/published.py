@@ -9,14 +9,14 @@ from lora.arrays import BoolArray, FloatArray, distinct_rows, has_any
 from lora.basins.roles import participating_flow
 from lora.weighting.blend import WeightTable
 from lora.weighting.forecasts import Normal
-from lora.weighting.method import NO_DONOR, Draft, Method, Part
-from lora.weighting.rules import Rules
+from lora.weighting.method import NO_DONOR, BasinPart, FirstPass, Method
 from lora.weighting.sample import Place, Sample
+from lora.weighting.settings import FitSettings
 from lora.weighting.weights import Fit, apply_weights, plain_mean, solve
 
 
 class Published(Method):
-    def __init__(self, sample: Sample, rules: Rules) -> None:
+    def __init__(self, sample: Sample, rules: FitSettings) -> None:
         super().__init__(sample, rules)
         self._has_discharge = np.isin(np.arange(sample.ragg.shape[2]), list(sample.discharge))
         self._takes_part = np.array(
@@ -90,7 +90,7 @@ class Published(Method):
     def coefficients(self, fits: Sequence[Fit]) -> WeightTable:
         return WeightTable(fits)
 
-    def finish(self, draft: Draft) -> Callable[[int, Fit], Fit]:
+    def finish(self, draft: FirstPass) -> Callable[[int, Fit], Fit]:
         """s² is the error of the delivered field, so a gauge's β has to wait for the mosaic."""
         sample, delivered = self.sample, draft.means(draft.gauge_areas)
         final = [
@@ -103,7 +103,7 @@ class Published(Method):
             final[region] if region < len(final) and fit is draft.main[region] else fit
         )
 
-    def forecast(self, parts: Sequence[Part], whole: Fit) -> Normal:
+    def forecast(self, parts: Sequence[BasinPart], whole: Fit) -> Normal:
         """The errors of a basin's parts are taken to move together, so their deviations add."""
         centre, sd = np.zeros((2, len(parts[0].runoff)))
         for part in parts:

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from lora.basins.aggregation import Aggregator
 from lora.basins.network import Network
-from lora.config.sources import Polygons
+from lora.config.maps import Polygons
 from lora.errors import InputError
 from lora.grid import Grid
-from lora.readers.polygons import ID_COLUMNS, cell_fractions, mended, read_polygons
+from lora.readers.maps.polygons import ID_COLUMNS, cell_fractions, mended, read_polygons
 from tests.support.grids import all_land
 from tests.support.tiny import Tiny
 

@@ -11,9 +11,9 @@ import lora
 from lora.demo.world import Recipe, write_world
 from lora.parallel import Workers
 from lora.stages.demo import demo_config
+from lora.stages.fitting import load_scene
 from lora.stages.jobs import read_settings
-from lora.stages.product import load_scene
-from lora.validation.crossing import split_sample, ungauged
+from lora.validation.cross_validation import split_sample, ungauged
 from tests.support.running import run_in_process
 
 pytestmark = pytest.mark.xdist_group("regimes")

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from lora.errors import InputError
-from lora.readers.chunks import chunk_reader
-from lora.readers.layers import Window, open_layers
+from lora.readers.grids.chunks import chunk_reader
+from lora.readers.grids.layers import Window, open_layers
 
 WINDOW = Window(np.array([4, 0, 2, 2]), np.array([1, 5, 3, 3]))
 STEPS = [0, 1, 3, 2]

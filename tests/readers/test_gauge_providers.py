@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from lora.config.sources import GaugeSource
+from lora.config.gauges import GaugeSource
 from lora.errors import InputError
 from lora.readers.gauges.catalogue import read_source
 from lora.readers.gauges.records import Station

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from lora.config.sources import GaugeSource, TableOptions
+from lora.config.gauges import GaugeSource, TableOptions
 from lora.errors import InputError
 from lora.readers.gauges.catalogue import read_source
 from lora.readers.gauges.records import Station

@@ -5,12 +5,12 @@ import pytest
 import rasterio
 import shapely
 
-from lora.config.sources import ClimateZones, FlowDirection, MapSource
+from lora.config.maps import ClimateZones, FlowDirection, MapSource
 from lora.errors import InputError
 from lora.grid import Grid, Land
-from lora.readers.climate import groups_of, read_climate_groups
-from lora.readers.flow_direction import read_flow_direction
-from lora.readers.maps import read_fraction, read_map
+from lora.readers.maps.attributes import read_fraction, read_map
+from lora.readers.maps.climate import groups_of, read_climate_groups
+from lora.readers.maps.flow_direction import read_flow_direction
 from tests.support.grids import all_land, dataset
 
 GRID = Grid(0, 3, 1, 3, 3)

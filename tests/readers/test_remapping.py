@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lora.grid import Grid
-from lora.readers.axes import axis_from_centres
-from lora.readers.remapping import Remapper
+from lora.readers.grids.axes import axis_from_centres
+from lora.readers.grids.remapping import Remapper
 from tests.support.grids import all_land, cell_areas
 
 

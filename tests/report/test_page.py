@@ -8,8 +8,8 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select
 
+from lora.report.public_copy import without_observations
 from lora.report.verdict import Contest
-from lora.report.withholding import without_observations
 from lora.validation.comparison import Estimate
 
 

@@ -4,12 +4,12 @@ from numpy.testing import assert_allclose
 
 from lora.basins.domain import network_domain
 from lora.basins.network import Network
-from lora.config.model import Routing
-from lora.config.sources import MapSource
+from lora.config.maps import MapSource
+from lora.config.routing import Routing
 from lora.grid import Grid
 from lora.rivers import calibration
 from lora.rivers.channels import Channels, make_channels
-from lora.rivers.router import Reaches, Router
+from lora.rivers.router import ChannelWater, Router
 from tests.support.grids import all_land, dataset, months
 from tests.support.running import cli, jobs_in
 
@@ -66,7 +66,9 @@ def test_a_small_wave_travels_at_the_kinematic_celerity():
     celerity = 5 / 3 * base / (width * depth)
     coefficient = np.full(count, length * width * depth / base**0.6)
     cells, ones = np.arange(count), np.ones(count)
-    river = Reaches(Channels(cells, np.append(cells[1:], -1), coefficient, ones, ones, 0.0), 300)
+    river = ChannelWater(
+        Channels(cells, np.append(cells[1:], -1), coefficient, ones, ones, 0.0), 300
+    )
     head, nothing = base * (cells == 0), np.zeros(count)
     river.settle(nothing, head)
     arrived = np.array([river.advance(nothing, 300, 1.01 * head)[-1] for _ in range(600)])

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from lora.config.sources import Source
+from lora.config.grids import Source
 from lora.grid import Grid, Land
-from lora.readers.opening import open_field
+from lora.readers.grids.opening import open_field
 
 RADIUS_KM = 6371.0072
 

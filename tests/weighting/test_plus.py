@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from lora.weighting.forecasts import Z90, Normal, ShiftedLognormal
 from lora.weighting.plus.delay import delayed
-from lora.weighting.plus.fit import Parts
+from lora.weighting.plus.fit import Ablation
 from lora.weighting.plus.gauged import fit_gauge, non_negative_weights
 from lora.weighting.plus.kriging import NOISE_LEVELS, Kriging
 
@@ -49,7 +49,9 @@ def test_non_negative_weights_equal_a_general_optimiser(seed):
 
 def test_a_known_member_delay_and_scale_are_recovered():
     flows = np.random.default_rng(1).gamma(2, 1, (240, 3))
-    fit = fit_gauge(flows, reservoir(0.5 * flows[:, 1], 2, 200), np.arange(240) % 12, 60, Parts())
+    fit = fit_gauge(
+        flows, reservoir(0.5 * flows[:, 1], 2, 200), np.arange(240) % 12, 60, Ablation()
+    )
     assert fit.delay_months == 2 and fit.weights[1] > 0.99
     assert fit.bias_ratios[1] == pytest.approx(0.5, abs=0.01)
     assert_allclose(fit.season, 1, atol=0.02)

@@ -10,14 +10,14 @@ import numpy as np
 
 from lora.arrays import FloatArray, TimeArray
 from lora.errors import InputError, note
-from lora.readers.containers import damaged
 from lora.readers.gauges.records import (
     Record,
     Station,
     as_months_if_monthly,
     station_from_header,
 )
-from lora.readers.numbers import MISSING
+from lora.readers.grids.containers import damaged
+from lora.readers.tables.numbers import MISSING
 
 _HYDAT_HEADER = r"^ *ID, *PARAM, *Date,"
 _NOT_RECOMMENDED = 99  # GRDC's flag on old daily files

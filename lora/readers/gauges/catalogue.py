@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from lora.arrays import FloatArray, IntArray, TimeArray
-from lora.config.sources import GaugeSource, matching_files
+from lora.config.gauges import GaugeSource
+from lora.config.sources import matching_files
 from lora.errors import InputError, about, note, some
 from lora.grid import FLOW_PER_RUNOFF_KM2, days_in, distance_km, unit_vectors
-from lora.readers.containers import file_kind
 from lora.readers.gauges.agencies import agency_records
 from lora.readers.gauges.netcdf import netcdf_records
 from lora.readers.gauges.plain import plain_records
 from lora.readers.gauges.records import Record, Station, means_by, monthly_means, without_repeats
 from lora.readers.gauges.stations import read_stations
-from lora.readers.packing import SENTINELS
+from lora.readers.grids.containers import file_kind
+from lora.readers.grids.packing import SENTINELS
 from lora.readers.units import measures, to_si
 from lora.text import read_text
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from lora.arrays import FloatArray, IntArray, TimeArray, group_indices
-from lora.config.sources import GaugeSource
+from lora.config.gauges import GaugeSource
 from lora.errors import InputError, note, some
 from lora.grid import days_in
-from lora.readers.axes import LATITUDE_NAMES, LONGITUDE_NAMES
-from lora.readers.containers import Container, Variable, open_container
 from lora.readers.gauges.plain import caravan_station, is_caravan
 from lora.readers.gauges.records import Record, Station, station_from_header
 from lora.readers.gauges.stations import ID_KEYS
-from lora.readers.packing import Packing
-from lora.readers.times import place_steps, read_stamps, time_coordinate
+from lora.readers.grids.axes import LATITUDE_NAMES, LONGITUDE_NAMES
+from lora.readers.grids.containers import Container, Variable, open_container
+from lora.readers.grids.packing import Packing
+from lora.readers.grids.times import place_steps, read_stamps, time_coordinate
 from lora.readers.units import conversion, measures
 
 _FLOW_NAMES = ("runoff_mean", "flow", "discharge", "streamflow", "dis", "q", "qout", "runoff")

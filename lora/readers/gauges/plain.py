@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from lora.arrays import TimeArray, group_indices
-from lora.config.sources import GaugeSource, TableOptions
+from lora.config.gauges import GaugeSource, TableOptions
 from lora.errors import InputError, note, some
 from lora.fingerprint import caravan_attributes
-from lora.readers.dates import month_number, read_dates
 from lora.readers.gauges.records import Record, Station, as_months_if_monthly
 from lora.readers.gauges.stations import ID_KEYS, read_stations
-from lora.readers.numbers import read_numbers
-from lora.readers.tables import Table, bracketed, key_of, read_table
+from lora.readers.tables.dates import month_number, read_dates
+from lora.readers.tables.numbers import read_numbers
+from lora.readers.tables.table import Table, bracketed, key_of, read_table
 from lora.readers.units import measures
 
 _DATE_KEYS = (

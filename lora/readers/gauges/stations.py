@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from lora.config.sources import TableOptions
+from lora.config.gauges import TableOptions
 from lora.errors import InputError, note
 from lora.readers.gauges.records import Station, station_from_header
-from lora.readers.numbers import read_numbers
-from lora.readers.packing import SENTINELS
-from lora.readers.tables import Table, bracketed, key_of, read_table
+from lora.readers.grids.packing import SENTINELS
+from lora.readers.tables.numbers import read_numbers
+from lora.readers.tables.table import Table, bracketed, key_of, read_table
 from lora.readers.units import conversion
 
 ID_KEYS = (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lora.arrays import BoolArray, FloatArray, has_any, present_mean, ratio
-from lora.weighting.method import Draft
+from lora.weighting.method import FirstPass
 from lora.weighting.sample import Sample
 
 # A gauge's error is magnified in the small difference between two gauges, so a reach below
@@ -15,7 +15,7 @@ TOLERANCE = 0.02
 LEAST_CLOSURE = 0.05
 
 
-def _pieces(draft: Draft) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _pieces(draft: FirstPass) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Each basin cut by region: (piece, cell) areas, and each piece's gauge and region."""
     basins, count = draft.gauge_areas.tocoo(), len(draft.main)
     inside = draft.region_of_cell[basins.col] >= 0
@@ -26,7 +26,7 @@ def _pieces(draft: Draft) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
 
 
 def volume_factors(
-    draft: Draft, sample: Sample, level_of: Callable[[int, float], float]
+    draft: FirstPass, sample: Sample, level_of: Callable[[int, float], float]
 ) -> tuple[FloatArray, BoolArray]:
     """A factor on each region's runoff, and whether other regions share its gauge's basin.
 

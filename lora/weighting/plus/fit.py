@@ -16,7 +16,7 @@ LOG_SD_RANGE = (0.01, 1.5)
 
 
 @dataclass(frozen=True)
-class Parts:
+class Ablation:
     """The method's parts, which benchmarks/ablation.py switches off one at a time."""
 
     delay: bool = True

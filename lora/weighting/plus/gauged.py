@@ -6,7 +6,7 @@ from scipy.optimize import nnls
 from lora.arrays import FloatArray, IntArray, present_mean, ratio
 from lora.weighting.forecasts import lognormal_variation
 from lora.weighting.plus.delay import DELAYS_MONTHS, delayed
-from lora.weighting.plus.fit import Parts, PlusFit, log_errors, log_sd_covering
+from lora.weighting.plus.fit import Ablation, PlusFit, log_errors, log_sd_covering
 from lora.weighting.weights import sharing_enough
 
 _LEAST_SHRINKAGE = 0.1
@@ -71,7 +71,7 @@ def _season(
 
 
 def fit_gauge(
-    ragg: FloatArray, observed: FloatArray, calendar: IntArray, least_months: int, parts: Parts
+    ragg: FloatArray, observed: FloatArray, calendar: IntArray, least_months: int, parts: Ablation
 ) -> PlusFit | None:
     """`ragg` is (month, member). None if no member with any flow meets the record."""
     means = present_mean(ragg + 0 * observed[:, None], 0)

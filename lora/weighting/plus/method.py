@@ -10,20 +10,20 @@ import numpy as np
 from lora.arrays import BoolArray, FloatArray, IntArray, has_any, present_mean
 from lora.errors import note
 from lora.weighting.forecasts import ShiftedLognormal
-from lora.weighting.method import Draft, Method, Part
+from lora.weighting.method import BasinPart, FirstPass, Method
 from lora.weighting.plus.closure import LEAST_CLOSURE, volume_factors
 from lora.weighting.plus.delay import delayed
-from lora.weighting.plus.fit import SHIFT, Parts, PlusFit, PlusTable
+from lora.weighting.plus.fit import SHIFT, Ablation, PlusFit, PlusTable
 from lora.weighting.plus.gauged import fit_gauge
 from lora.weighting.plus.transfer import Kernel, Regression
-from lora.weighting.rules import Rules
 from lora.weighting.sample import Place, Sample
+from lora.weighting.settings import FitSettings
 from lora.weighting.weights import Fit
 
 MOST_DONORS = 1500
 # Up to this many gauges, each is left out by itself. Beyond, a tenth are left out together.
 _LEAVE_ONE_OUT_GAUGES = 150
-_ALL_PARTS = Parts()
+_ALL_PARTS = Ablation()
 
 
 def _level(fit: Fit, drafted_mean: float) -> float:
@@ -33,7 +33,7 @@ def _level(fit: Fit, drafted_mean: float) -> float:
 
 
 class Plus(Method):
-    def __init__(self, sample: Sample, rules: Rules, parts: Parts = _ALL_PARTS) -> None:
+    def __init__(self, sample: Sample, rules: FitSettings, parts: Ablation = _ALL_PARTS) -> None:
         super().__init__(sample, rules)
         self._parts, self._kernel = parts, Kernel(sample.places, parts)
         self._own: dict[int, PlusFit | None] = {}
@@ -108,7 +108,7 @@ class Plus(Method):
     def coefficients(self, fits: Sequence[Fit]) -> PlusTable:
         return PlusTable(cast(Sequence[PlusFit], fits))
 
-    def finish(self, draft: Draft) -> Callable[[int, Fit], Fit]:
+    def finish(self, draft: FirstPass) -> Callable[[int, Fit], Fit]:
         factors, nested = volume_factors(
             draft, self.sample, lambda region, mean: _level(draft.main[region], mean)
         )
@@ -123,7 +123,7 @@ class Plus(Method):
 
         return finished
 
-    def forecast(self, parts: Sequence[Part], whole: Fit) -> ShiftedLognormal:
+    def forecast(self, parts: Sequence[BasinPart], whole: Fit) -> ShiftedLognormal:
         fit, runoff = cast(PlusFit, whole), np.zeros(len(parts[0].runoff))
         for part in parts:
             # As `finish` does for a receptor. A gauge's own fit has no donors, and stays.

@@ -13,7 +13,7 @@ from lora.weighting.method import NO_DONOR
 from lora.weighting.plus.delay import DELAYS_MONTHS, delayed
 from lora.weighting.plus.fit import (
     LOG_SD_RANGE,
-    Parts,
+    Ablation,
     PlusFit,
     log_errors,
     log_sd_covering,
@@ -59,7 +59,7 @@ def _northern(season: FloatArray, southern: BoolArray) -> FloatArray:
 class Kernel:
     """How alike the corrections of two basins are expected to be."""
 
-    def __init__(self, gauges: Places, parts: Parts) -> None:
+    def __init__(self, gauges: Places, parts: Ablation) -> None:
         self._gauges, self._parts = gauges, parts
         self.features = _Features.of(gauges.member_means, gauges.area_km2, gauges.position)
         # An unknown attribute is taken as typical, which keeps the kernel positive definite.
@@ -132,7 +132,7 @@ class Regression:
         donors: IntArray,
         fits: Sequence[PlusFit],
         nested: Sequence[IntArray],
-        parts: Parts,
+        parts: Ablation,
     ) -> None:
         """`nested` gives, for each gauge, those that must be hidden to predict it."""
         self._kernel, self._donors, self._parts = kernel, donors, parts

@@ -1,0 +1,22 @@
+"""Score simulations against observations and a baseline."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from lora.commands._options import add_run_options, say
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="a benchmark's, or a run's")
+    parser.add_argument("--baseline", metavar="NAME", help="in place of the config's baseline")
+    add_run_options(parser, "outputs/<name>-benchmark")
+
+
+def main(arguments: Namespace) -> None:
+    from lora.config.benchmark import load_benchmark
+    from lora.stages.benchmarking import run_benchmark
+    from lora.stages.running import default_cores, default_out
+
+    config = load_benchmark(arguments.config, arguments.baseline)
+    out = arguments.out or default_out(f"{config.name}-benchmark")
+    run_benchmark(config, out, arguments.cores or default_cores(), say)

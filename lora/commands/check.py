@@ -1,0 +1,20 @@
+"""Say what each input is read as, and list every problem."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from lora.commands._options import say
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+
+
+def main(arguments: Namespace) -> None:
+    from lora.config.loading import load_config
+    from lora.stages.checking import check
+
+    found = check(load_config(arguments.config))
+    say("\n".join([*found.readings, *(f"Note: {message}" for message in found.notes)]))
+    found.require_none()
+    say("No problem found.")

@@ -1,0 +1,16 @@
+"""Generate a synthetic world and run it."""
+
+from argparse import ArgumentParser, Namespace
+
+from lora.commands._options import add_run_options, positive, say
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_run_options(parser, "outputs/demo")
+    parser.add_argument("--years", type=positive, default=12, metavar="N", help="its length (12)")
+
+
+def main(arguments: Namespace) -> None:
+    from lora.stages.demo import run_demo
+
+    run_demo(arguments.out, arguments.cores, arguments.years, say)

@@ -1,0 +1,17 @@
+"""Write a commented config to start from."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from lora.commands._options import say
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="DIR")
+
+
+def main(arguments: Namespace) -> None:
+    from lora.stages.demo import write_starting_config
+
+    path = write_starting_config(arguments.folder)
+    say(f"Wrote {path}. Point it at your files, then run: lora check {path}")

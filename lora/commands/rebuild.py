@@ -1,0 +1,20 @@
+"""Run a release again from its provenance and your copy of the inputs."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from lora.commands._options import add_run_options, say
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("release", type=Path, metavar="RELEASE_DIR")
+    parser.add_argument(
+        "--inputs", type=Path, nargs="+", required=True, metavar="DIR", help="folders to search"
+    )
+    add_run_options(parser, "outputs/<name>-rebuilt")
+
+
+def main(arguments: Namespace) -> None:
+    from lora.stages.rebuilding import rebuild
+
+    rebuild(arguments.release, arguments.inputs, arguments.out, arguments.cores, say)

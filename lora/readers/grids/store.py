@@ -1,0 +1,99 @@
+"""Decoded sources on disk, as (month, land cell), so that each file is decoded once."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from threading import Lock
+
+import numpy as np
+
+from lora import files
+from lora.arrays import BoolArray, FloatArray, IntArray, TimeArray, ratio
+from lora.errors import collected_notes, note
+from lora.grid import Land
+from lora.parallel import Workers, blocks
+from lora.readers.grids.fields import Field
+
+CLUSTER_BLOCK_VALUES = 4_000_000
+# The NetCDF library is not thread-safe, and a dask worker may run several threads.
+_DECODING = Lock()
+
+
+@dataclass(frozen=True)
+class Store:
+    """Float32 values in a flat file, with what the fit needs to know about them."""
+
+    path: Path
+    mean: FloatArray  # of each cell, over its months with data
+    masks: BoolArray  # (pattern, cell): the distinct patterns of cells with data
+    pattern_of_month: IntArray
+
+    def read(self, month: int, out: FloatArray) -> None:
+        # Not memory-mapped: mapped pages would count towards the process's memory.
+        with self.path.open("rb") as file:
+            file.seek(month * out.nbytes)
+            if file.readinto(out.data) != out.nbytes:
+                raise OSError(f"{self.path} is cut short. Delete it and run again.")
+
+    def months(self) -> Iterator[FloatArray]:
+        for month in range(len(self.pattern_of_month)):
+            values = np.empty(len(self.mean), np.float32)
+            self.read(month, values)
+            yield values
+
+
+def values_path(index: Path) -> Path:
+    return index.with_suffix(".f32")
+
+
+def open_store(index: Path) -> Store:
+    mean, packed, pattern_of_month = files.load(index)
+    masks = np.unpackbits(packed, axis=1, count=len(mean)).astype(bool)
+    return Store(values_path(index).absolute(), mean, masks, pattern_of_month)
+
+
+@dataclass
+class _Summary:
+    total: FloatArray
+    patterns: dict[bytes, int] = field(default_factory=dict)
+    pattern_of_month: list[int] = field(default_factory=list)
+
+    def add(self, values: FloatArray) -> None:
+        present = ~np.isnan(values)
+        np.add(self.total, values, out=self.total, where=present)
+        key = np.packbits(present).tobytes()
+        self.pattern_of_month.append(self.patterns.setdefault(key, len(self.patterns)))
+
+
+def write_store(index: Path, months: Iterable[FloatArray], cells: int) -> None:
+    summary = _Summary(np.zeros(cells))
+    with files.atomic(values_path(index)) as partial_path, partial_path.open("wb") as file:
+        for values in months:
+            summary.add(values)
+            file.write(np.ascontiguousarray(values, np.float32).data)
+    packed = np.array([np.frombuffer(key, np.uint8) for key in summary.patterns])
+    counts = np.bincount(summary.pattern_of_month) @ np.unpackbits(packed, axis=1, count=cells)
+    files.save(index, (ratio(summary.total, counts), packed, np.array(summary.pattern_of_month)))
+
+
+def _decode_block(
+    source: Field, land: Land, how: str, least: float, times: TimeArray
+) -> tuple[FloatArray, list[str]]:
+    with _DECODING, collected_notes() as notes:
+        return np.stack(list(source.on_land(land, times, how, least))), notes
+
+
+def decode(
+    source: Field, land: Land, times: TimeArray, how: str, least: float, workers: Workers
+) -> Iterator[FloatArray]:
+    """The source on the land cells, one month or day after another."""
+    if not workers.scheduler:
+        yield from source.on_land(land, times, how, least)
+        return
+    size = int(np.clip(CLUSTER_BLOCK_VALUES // land.size, 1, 12))
+    task = partial(_decode_block, source, land, how, least)
+    for values, notes in workers.map(task, [times[block] for block in blocks(len(times), size)]):
+        for message in notes:
+            note(message)
+        yield from values
