@@ -1,11 +1,12 @@
 """The target grid, its land cells, and the calendar. Rows run north to south."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lora.arrays import FloatArray, IntArray, TimeArray
+from lora.arrays import Axes, FloatArray, IntArray, TimeArray
 
 EARTH_RADIUS_KM = 6371.0072
 SECONDS_PER_DAY = 86400.0
@@ -79,7 +80,7 @@ class Land:
     """The cells of a grid that take part. Every land vector is in the order of `cells`."""
 
     grid: Grid
-    cells: IntArray
+    cells: Annotated[IntArray, Axes("cell")]  # flat indices into the grid, row by row
 
     @property
     def size(self) -> int:

@@ -1,11 +1,12 @@
 """Placing gauges, and finding the cells that drain to each."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import FloatArray, IntArray
+from lora.arrays import Axes, FloatArray, IntArray
 from lora.basins.domain import Domain
 from lora.basins.network import Network
 from lora.config.maps import Allocation, BasinPolygons, Polygons
@@ -19,14 +20,15 @@ from lora.readers.gauges.stations import Override, read_overrides
 class Catchments:
     """One entry per station, placed or not."""
 
-    areas: sparse.csr_array  # (gauge, land cell), km²
-    mapped_km2: FloatArray  # the whole basin, beyond the grid's edge too; NaN if not placed
-    area_km2: FloatArray  # the reported area, or else the mapped one
-    holds: sparse.csr_array  # (gauge, gauge): the first's basin holds the second's, or is it
-    cell: IntArray  # position on the land, or −1
-    site: IntArray  # equal for gauges that the map cannot tell apart
-    lat: FloatArray  # of the cell's centre
-    lon: FloatArray
+    areas: Annotated[sparse.csr_array, Axes("gauge", "cell", units="km2")]
+    # The whole basin, beyond the grid's edge too; NaN if not placed.
+    mapped_km2: Annotated[FloatArray, Axes("gauge", units="km2")]
+    area_km2: Annotated[FloatArray, Axes("gauge", units="km2")]  # reported, or else mapped
+    holds: Annotated[sparse.csr_array, Axes("gauge", "held_gauge")]  # 1 if inside it, or itself
+    cell: Annotated[IntArray, Axes("gauge")]  # position on the land, or −1
+    site: Annotated[IntArray, Axes("gauge")]  # equal for gauges that the map cannot tell apart
+    lat: Annotated[FloatArray, Axes("gauge", units="degrees_north")]  # of the cell's centre
+    lon: Annotated[FloatArray, Axes("gauge", units="degrees_east")]
     unplaced: list[str]  # why not, or ""
     overrides: list[Override]
 

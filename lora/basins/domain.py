@@ -1,10 +1,11 @@
 """The land cells of a run, and the river basin that each belongs to."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from lora.arrays import IntArray
+from lora.arrays import Axes, IntArray
 from lora.basins.network import Network, read_network
 from lora.config.maps import BasinPolygons, NetworkSettings, Polygons
 from lora.errors import InputError, about
@@ -14,9 +15,9 @@ from lora.grid import Grid, Land
 @dataclass(frozen=True)
 class Domain:
     land: Land
-    river: IntArray  # for each land cell, a label that its river basin shares
+    river: Annotated[IntArray, Axes("cell")]  # a label that the cells of a river basin share
     network: Network | None = None
-    on_network: IntArray | None = None  # each land cell's position in the network
+    on_network: Annotated[IntArray | None, Axes("cell")] = None  # position in the network
     polygon_names: tuple[str, ...] = ()
 
     def river_names(self, rivers: IntArray) -> list[str]:

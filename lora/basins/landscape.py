@@ -1,11 +1,12 @@
 """The maps that describe land cells, and what they say about a basin."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import BoolArray, FloatArray, IntArray, ratio
+from lora.arrays import Axes, BoolArray, FloatArray, IntArray, ratio
 from lora.basins.aggregation import basin_means
 from lora.config.maps import ClimateZones, MapSource
 from lora.config.model import Transfer
@@ -18,8 +19,8 @@ from lora.readers.maps.climate import COLD, GROUP_NAMES, read_climate_groups
 @dataclass(frozen=True)
 class Landscape:
     names: list[str]
-    attributes: FloatArray  # (cell, attribute)
-    group: IntArray
+    attributes: Annotated[FloatArray, Axes("cell", "attribute")]
+    group: Annotated[IntArray, Axes("cell")]  # index into GROUP_NAMES
     disturbed: dict[str, FloatArray]  # irrigated and urban shares, where mapped
 
     def group_shares(self, areas: sparse.csr_array) -> FloatArray:

@@ -1,10 +1,11 @@
 """A drainage network as a vector of downstream cells."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from lora.arrays import FloatArray, IntArray
+from lora.arrays import Axes, FloatArray, IntArray
 from lora.config.maps import FlowDirection
 from lora.errors import InputError, about
 from lora.grid import Grid, Land
@@ -16,7 +17,7 @@ class Network:
     """pyflwdir would do, but it does not drain across 180° and compiles at start-up."""
 
     land: Land
-    downstream: IntArray  # position in `land`, or −1 at an outlet
+    downstream: Annotated[IntArray, Axes("network_cell")]  # position in `land`, or −1 at an outlet
     levels: list[IntArray]  # headwaters first; a cell comes after all that drain to it
 
     @classmethod
