@@ -10,32 +10,8 @@ from typing import Any
 import numpy as np
 
 from lora.errors import InputError
-from lora.text import read_bytes
-
-_SIGNATURES = {
-    "netcdf": (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"),
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "zip": (b"PK\x03\x04",),
-    "xls": (b"\xd0\xcf\x11\xe0",),
-    "grib": (b"GRIB",),
-    "gzip": (b"\x1f\x8b",),
-}
-
-
-def file_kind(path: Path) -> str:
-    """What a file is, by its first bytes and never by its name."""
-    if path.is_dir():
-        if not any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zmetadata")):
-            raise InputError(f"{path} is a folder. Name its files with a glob, such as {path}/*.")
-        return "zarr"
-    start = read_bytes(path, 4)
-    if not start:
-        raise InputError(f"{path} is empty. Download or export it again.")
-    return next((kind for kind, marks in _SIGNATURES.items() if start.startswith(marks)), "text")
-
-
-def damaged(path: Path, cause: object) -> InputError:
-    return InputError(f"{path} is truncated or damaged ({cause}). Download or export it again.")
+from lora.readers.archives import on_disk
+from lora.readers.file_kinds import damaged, file_kind
 
 
 @dataclass(frozen=True)
@@ -90,7 +66,7 @@ def _open_netcdf(path: Path) -> Iterator[Container]:
     import netCDF4
 
     try:
-        dataset = netCDF4.Dataset(path)
+        dataset = netCDF4.Dataset(on_disk(path))
     except OSError as error:
         raise damaged(path, error.strerror) from None
     with dataset:
@@ -103,7 +79,7 @@ def _open_netcdf(path: Path) -> Iterator[Container]:
             )
         container = Container(path, variables, _attributes(dataset))
         if dataset.data_model.startswith("NETCDF3"):
-            size, least = path.stat().st_size, _least_classic_size(container)
+            size, least = on_disk(path).stat().st_size, _least_classic_size(container)
             if size < least:
                 raise damaged(path, f"it has {size:,} bytes, and its header promises {least:,}")
         yield container
@@ -114,7 +90,7 @@ def _open_zarr(path: Path) -> Iterator[Container]:
     import xarray
 
     try:
-        dataset = xarray.open_zarr(path, decode_cf=False, chunks=None, consolidated=False)
+        dataset = xarray.open_zarr(on_disk(path), decode_cf=False, chunks=None, consolidated=False)
     except (OSError, ValueError, KeyError) as error:
         raise damaged(path, error) from None
     with dataset:

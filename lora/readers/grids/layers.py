@@ -251,14 +251,14 @@ def is_grid(path: Path) -> bool:
     """Whether the file holds maps, as opposed to series by station."""
     kind = file_kind(path)
     if kind not in ("netcdf", "zarr"):
-        return kind == "tiff"
+        return kind in ("tiff", "raster")
     with open_container(path) as container:
         return bool(gridded_variables(container))
 
 
 def open_layers(path: Path, wanted: Sequence[str], dated: bool = False) -> dict[str, Layer]:
     """Those of the wanted variables that the file has; with none wanted, its only one."""
-    if file_kind(path) == "tiff":
+    if file_kind(path) in ("tiff", "raster"):
         if len(wanted) > 1:
             raise InputError(f"{path} is a GeoTIFF, which has one variable. Remove `variable`.")
         return {wanted[0] if wanted else BANDS: _tiff_layer(path)}

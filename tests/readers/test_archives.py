@@ -1,0 +1,73 @@
+"""Archives are read where they lie, within limits, and leave nothing behind."""
+
+import gzip
+import io
+import subprocess
+import sys
+import tarfile
+import zipfile
+
+import pytest
+
+from lora.errors import InputError
+from lora.readers import archives
+from lora.readers.archives import on_disk, unpacked
+
+
+def zipped(path, files):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return path
+
+
+def test_nested_archives_are_read_and_nothing_is_written_beside_them(tmp_path):
+    tarred = io.BytesIO()
+    with tarfile.open(fileobj=tarred, mode="w:gz") as archive:
+        entry = tarfile.TarInfo("c.txt")
+        entry.size = 1
+        archive.addfile(entry, io.BytesIO(b"3"))
+    files = {"in/a.txt": b"1", "b.txt.gz": gzip.compress(b"2"), "c.tar.gz": tarred.getvalue()}
+    path = zipped(tmp_path / "all.zip", files | {"__MACOSX/._a.txt": b"", ".DS_Store": b""})
+    found = {file.name: on_disk(file).read_bytes() for file in unpacked(path)}
+    assert found == {"a.txt": b"1", "b.txt": b"2", "c.txt": b"3"}
+    assert path / "in/a.txt" in unpacked(path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_other_files_and_workbooks_stand_for_themselves(tmp_path):
+    (plain := tmp_path / "a.zip").write_text("date,flow")
+    workbook = zipped(tmp_path / "b", {"[Content_Types].xml": b""})
+    assert unpacked(plain) == [plain] and unpacked(workbook) == [workbook]
+
+
+def test_a_replaced_archive_is_unpacked_again(tmp_path):
+    for content in (b"old", b"newer"):
+        (path := tmp_path / "a.gz").write_bytes(gzip.compress(content))
+        assert on_disk(unpacked(path)[0]).read_bytes() == content
+
+
+def test_another_process_finds_the_file_and_cleans_up(tmp_path):
+    inside = zipped(tmp_path / "a.zip", {"a.txt": b"1"}) / "a.txt"
+    script = (
+        "import sys, pathlib; from lora.readers.archives import on_disk;"
+        "file = on_disk(pathlib.Path(sys.argv[1])); print(file.read_text(), file)"
+    )
+    content, copy = subprocess.check_output([sys.executable, "-c", script, inside]).split()
+    assert content == b"1" and not (tmp_path / copy.decode()).parent.exists()
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"a": bytes(600), "b": bytes(600)}, "which is the limit"),
+        ({"a.gz": gzip.compress(bytes(2000))}, "which is the limit"),
+        ({"../a": b"1"}, "holds a file named"),
+        ({"a.gz": gzip.compress(b"12345")[:-6]}, "truncated or damaged"),
+        ({}, "no file in it"),
+    ],
+)
+def test_unsound_archives_are_refused(tmp_path, monkeypatch, files, message):
+    monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 1000)
+    with pytest.raises(InputError, match=f"a.zip.*{message}"):
+        unpacked(zipped(tmp_path / "a.zip", files))
