@@ -25,6 +25,7 @@ class Aggregator:
         self._covered = np.empty(0)
 
     def __call__(self, values: FloatArray) -> FloatArray:
+        """(basin,) means; NaN where data cover less than `least_km2` of the basin."""
         missing = np.isnan(values)
         if self._missing is None or not np.array_equal(missing, self._missing):
             covered = self._areas @ (~missing).astype(float)
@@ -41,6 +42,11 @@ def aggregated_flow(
     return np.stack([mean(values) * basins.area_km2 for values in fields], 1) * FLOW_PER_RUNOFF_KM2
 
 
+def discharge_at(fields: Iterable[FloatArray], basins: Catchments) -> FloatArray:
+    """(gauge, time) discharge from land vectors of discharge; see `Catchments.outflow`."""
+    return np.stack([basins.outflow(values) for values in fields], 1)
+
+
 def values_at(fields: Iterable[FloatArray], cells: IntArray) -> FloatArray:
-    """(gauge, time) values of each gauge's own cell."""
+    """(gauge, time) values at positions on the land; NaN where the position is −1."""
     return np.stack([np.where(cells >= 0, values[cells], np.nan) for values in fields], 1)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from lora.arrays import Axes, FloatArray, IntArray
 from lora.basins.domain import Domain
-from lora.basins.network import Network
+from lora.basins.network import Network, indicator
 from lora.config.maps import Allocation, BasinPolygons, Polygons
 from lora.errors import InputError, about, note, some
 from lora.files import bundled
@@ -25,12 +25,33 @@ class Catchments:
     mapped_km2: Annotated[FloatArray, Axes("gauge", units="km2")]
     area_km2: Annotated[FloatArray, Axes("gauge", units="km2")]  # reported, or else mapped
     holds: Annotated[sparse.csr_array, Axes("gauge", "held_gauge")]  # 1 if inside it, or itself
-    cell: Annotated[IntArray, Axes("gauge")]  # position on the land, or −1
+    # The one or two cells whose discharge stands for the gauge's, as positions on the land and in
+    # the domain's network; −1 for none.
+    outflow_cells: Annotated[IntArray, Axes("gauge", "branch")]
+    reaches: Annotated[IntArray, Axes("gauge", "branch")]
     site: Annotated[IntArray, Axes("gauge")]  # equal for gauges that the map cannot tell apart
     lat: Annotated[FloatArray, Axes("gauge", units="degrees_north")]  # of the cell's centre
     lon: Annotated[FloatArray, Axes("gauge", units="degrees_east")]
     unplaced: list[str]  # why not, or ""
     overrides: list[Override]
+
+    @property
+    def cell(self) -> IntArray:
+        """The position on the land of the first of `outflow_cells`, or −1."""
+        return self.outflow_cells[:, 0]
+
+    def outflow(self, discharge: FloatArray) -> FloatArray:
+        """The discharge at each gauge from a land vector: that of one cell, or the sum of two.
+
+        It is NaN where no cell stands for the gauge.
+        """
+        first, second = self.outflow_cells.T
+        total = discharge[first] + np.where(second >= 0, discharge[second], 0)
+        return np.where(first >= 0, total, np.nan)
+
+    def allocation_columns(self) -> dict[str, list[object]]:
+        """The columns of a table of gauges that say how each was placed."""
+        return {}
 
     def positions(self, gauges: Gauges, chosen: IntArray) -> tuple[FloatArray, FloatArray]:
         """Where to draw gauges: as reported, or else at their cell."""
@@ -62,23 +83,8 @@ def _allocate(
     return near[np.arange(len(near)), best]
 
 
-def _indicator(rows: IntArray, columns: IntArray, shape: tuple[int, int]) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
-
-
-def _upstream_sites(network: Network, sites: IntArray) -> tuple[IntArray, sparse.csr_array]:
-    """The first site at or below each cell, and which sites each site's basin holds."""
-    first = np.append(network.first_site_below(sites), -1)
-    next_below = first[network.downstream[sites]]
-    holder = held = np.arange(len(sites))
-    holders, helds = [holder], [held]
-    while len(holder):
-        holder = next_below[holder]
-        holder, held = holder[holder >= 0], held[holder >= 0]
-        holders.append(holder)
-        helds.append(held)
-    shape = len(sites), len(sites)
-    return first[:-1], _indicator(np.concatenate(holders), np.concatenate(helds), shape)
+def _alone(cells: IntArray) -> IntArray:
+    return np.column_stack([cells, np.full(len(cells), -1)])
 
 
 def _positions(
@@ -103,8 +109,8 @@ def on_network(
     site = _allocate(network, lat, lon, np.where(pinned, np.nan, reported), radius)
     placed = site >= 0
     sites, which = np.unique(site[placed], return_inverse=True)
-    first, site_holds = _upstream_sites(network, sites)
-    at_site = _indicator(np.flatnonzero(placed), which, (len(site), len(sites)))
+    first, site_holds = network.nesting(sites)
+    at_site = indicator(np.flatnonzero(placed), which, (len(site), len(sites)))
     own_areas = membership(first[domain.on_network], land.area_km2, len(sites))
     mapped = np.where(placed, network.upstream_area_km2[site], np.nan)
     cell_lat, cell_lon = (np.where(placed, axis[site], np.nan) for axis in network.land.centres)
@@ -116,7 +122,8 @@ def on_network(
         mapped_km2=mapped,
         area_km2=np.where(np.isnan(reported), mapped, reported),
         holds=at_site @ site_holds @ at_site.T,
-        cell=land.position(land.grid.cell_at(cell_lat, cell_lon)),
+        outflow_cells=_alone(land.position(land.grid.cell_at(cell_lat, cell_lon))),
+        reaches=_alone(site),
         site=site,
         lat=cell_lat,
         lon=cell_lon,
@@ -135,13 +142,13 @@ def _polygon_nesting(geometry: np.ndarray) -> sparse.csr_array:
     outer, inner = outer[smaller], inner[smaller]
     coarse = shapely.make_valid(shapely.simplify(geometry, np.sqrt(size) / 100))
     inside = shapely.area(shapely.intersection(coarse[outer], coarse[inner])) > size[inner] / 2
-    return _indicator(outer[inside], inner[inside], (len(geometry), len(geometry)))
+    return indicator(outer[inside], inner[inside], (len(geometry), len(geometry)))
 
 
 def from_polygons(
     gauges: Gauges, domain: Domain, overrides: list[Override], source: Polygons
 ) -> Catchments:
-    from lora.readers.maps.polygons import ID_COLUMNS, cell_fractions, read_polygons
+    from lora.readers.maps.polygons import ID_COLUMNS, read_polygons
 
     land, ids = domain.land, gauges.column("id").tolist()
     shapes = read_polygons(source, ID_COLUMNS).only(set(ids))
@@ -153,8 +160,8 @@ def from_polygons(
     numbers = {label: number for number, label in enumerate(shapes.labels)}
     site = np.array([numbers.get(id, -1) for id in ids])
     placed = site >= 0
-    at_site = _indicator(np.flatnonzero(placed), site[placed], (len(ids), len(numbers)))
-    areas = at_site @ cell_fractions(shapes.geometry, land.grid) @ sparse.diags_array(land.area_km2)
+    at_site = indicator(np.flatnonzero(placed), site[placed], (len(ids), len(numbers)))
+    areas = at_site @ shapes.areas_on(land)
     mapped, reported = np.where(placed, shapes.area_km2[site], np.nan), gauges.column("area_km2")
     cell = land.position(land.grid.cell_at(*_positions(gauges, overrides)[:2]))
     lat, lon = (np.where(cell >= 0, axis[cell], np.nan) for axis in land.centres)
@@ -163,7 +170,8 @@ def from_polygons(
         mapped_km2=mapped,
         area_km2=np.where(np.isnan(reported), mapped, reported),
         holds=at_site @ _polygon_nesting(shapes.geometry) @ at_site.T,
-        cell=cell,
+        outflow_cells=_alone(cell),
+        reaches=np.full((len(ids), 2), -1),
         site=site,
         lat=lat,
         lon=lon,

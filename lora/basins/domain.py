@@ -1,9 +1,11 @@
 """The land cells of a run, and the river basin that each belongs to."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
+from scipy import sparse
 
 from lora.arrays import Axes, IntArray
 from lora.basins.network import Network, read_network
@@ -19,6 +21,21 @@ class Domain:
     network: Network | None = None
     on_network: Annotated[IntArray | None, Axes("cell")] = None  # position in the network
     polygon_names: tuple[str, ...] = ()
+
+    @cached_property
+    def drained_km2(self) -> sparse.csr_array:
+        """(network cell, land cell): the area whose runoff enters the network at each cell."""
+        assert self.network is not None and self.on_network is not None
+        places = self.on_network, np.arange(self.land.size)
+        shape = self.network.land.size, self.land.size
+        return sparse.csr_array((self.land.area_km2, places), shape=shape)
+
+    @property
+    def description(self) -> str:
+        """What the network or the receptors were read as, in a line."""
+        if self.network is None:
+            return f"{len(self.polygon_names):,} receptor polygons"
+        return f"{self.land.size:,} land cells in {len(np.unique(self.river)):,} river basins"
 
     def river_names(self, rivers: IntArray) -> list[str]:
         if self.network:

@@ -16,7 +16,7 @@ from lora.arrays import FloatArray
 from lora.config.maps import Polygons
 from lora.config.sources import matching_files
 from lora.errors import InputError, note, some
-from lora.grid import EARTH_RADIUS_KM, Grid
+from lora.grid import EARTH_RADIUS_KM, Grid, Land
 
 ID_COLUMNS = ("id", "grdc_no", "gauge_id", "station_id", "hybas_id", "site_no", "gage_id", "name")
 _LONGEST_EDGE_M = 5000
@@ -33,6 +33,11 @@ class Shapes:
     def only(self, wanted: set[str]) -> "Shapes":
         keep = [number for number, label in enumerate(self.labels) if label in wanted]
         return Shapes([self.labels[number] for number in keep], self.geometry[keep])
+
+    def areas_on(self, land: Land) -> sparse.csr_array:
+        """(polygon, land cell): the km² that they share."""
+        shares = cell_fractions(self.geometry, land.grid)[:, land.cells]
+        return sparse.csr_array(shares @ sparse.diags_array(land.area_km2)).sorted_indices()
 
     @property
     def area_km2(self) -> FloatArray:
