@@ -15,13 +15,6 @@ from lora.weighting.plus.fit import Ablation
 from lora.weighting.plus.method import Plus
 
 
-class Unlagged(Plus):
-    """Fitted with the delay but scored without it, as a plain sum of runoff.nc would be."""
-
-    def forecast(self, parts, whole):
-        return super().forecast(parts, dataclasses.replace(whole, delay_months=0))
-
-
 def summary(prediction, observed) -> list[str]:
     scores = lora.score(prediction.discharge, observed)
     inside = (prediction.lower90 <= observed) & (observed <= prediction.upper90)
@@ -45,11 +38,11 @@ if __name__ == "__main__":
         methods[f"without {part.name}"] = Plus(
             scene.sample, scene.rules, Ablation(**{part.name: False})
         )
-    methods["delay fitted, not applied"] = Unlagged(scene.sample, scene.rules)
     print("| | Out: KGE | NSE | NSE p10 | CRPS | Inside, % | Split: KGE | NSE | NSE p10 |")
     print("| --- " * 9 + "|")
     for name, method in methods.items():
         out, split = (
-            summary(test(scene, method, Workers(2)), observed) for test in (ungauged, split_sample)
+            summary([*test(scene, method, Workers(2)).values()][-1], observed)
+            for test in (ungauged, split_sample)
         )
         print(f"| {name} | {' | '.join([*out, *split[:3]])} |", flush=True)

@@ -1,10 +1,11 @@
 """Whether a kept gauge may lend its weights to ungauged basins."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, has_any
+from lora.arrays import Axes, BoolArray, FloatArray, IntArray, blank_where_missing, has_any
 from lora.basins.catchments import Catchments
 from lora.basins.flows import Flows
 from lora.basins.landscape import Landscape
@@ -17,17 +18,23 @@ HETEROGENEOUS = "heterogeneous: large, and spans several climate groups"
 
 @dataclass(frozen=True)
 class Roles:
-    """One entry per station."""
+    """One entry per station. `status` is donor, non-donor or dropped; `reason` is for people."""
 
     status: list[str]
     reason: list[str]
+    # Large and spanning several climates, so split by climate where it counts as ungauged.
+    is_heterogeneous: Annotated[BoolArray, Axes("station")]
+    # Fit to be a donor in every way, but for spanning several climates.
+    only_heterogeneous: Annotated[BoolArray, Axes("station")]
 
     @property
     def kept(self) -> IntArray:
+        """The positions of the stations that were not dropped."""
         return np.flatnonzero(np.array(self.status) != "dropped")
 
     @property
     def is_donor(self) -> BoolArray:
+        """Whether each station may lend its fit to other basins."""
         return np.array(self.status) == "donor"
 
 
@@ -38,10 +45,15 @@ def participating_flow(
     if is_large and len(discharge) >= 2:
         routed = np.full(ragg.shape, np.nan)
         for member, flows in discharge.items():
-            routed[:, member] = flows[gauge] + 0 * ragg[:, member]
+            routed[:, member] = blank_where_missing(flows[gauge], ragg[:, member])
         if has_any(routed, 0).sum() >= 2:
             return routed
     return ragg
+
+
+def best_correlation(simulated: FloatArray, observed: FloatArray) -> float:
+    """The highest correlation of any (month, member) series with the record; −1 if none has one."""
+    return float(np.nan_to_num(Pair.of(simulated.T, observed).correlation, nan=-1).max())
 
 
 def assign_roles(
@@ -53,22 +65,22 @@ def assign_roles(
     large_basin_km2: float,
     rules: Transfer,
 ) -> Roles:
+    """The role of every station. `dropped` holds screening's reason for each, or ""."""
     mixed = landscape.is_heterogeneous(basins.areas, basins.area_km2, rules)
 
-    def role(gauge: int) -> tuple[str, str]:
+    def role(gauge: int) -> tuple[str, str, bool]:
         override = basins.overrides[gauge]
         if dropped[gauge]:
-            return "dropped", dropped[gauge]
+            return "dropped", dropped[gauge], False
         if override.role:
-            return override.role, f"set by override: {override.reason or 'no reason given'}"
-        if mixed[gauge]:
-            return "non-donor", HETEROGENEOUS
+            return override.role, f"set by override: {override.reason or 'no reason given'}", False
         is_large = basins.area_km2[gauge] >= large_basin_km2
         flow = participating_flow(flows.ragg[gauge], flows.discharge, gauge, is_large)
-        best = np.nan_to_num(Pair.of(flow.T, gauges.observed[gauge]).correlation, nan=-1).max()
-        if best < rules.min_donor_correlation:
-            return "non-donor", f"poorly simulated: the best member correlates at {best:.2f}"
-        return "donor", ""
+        if (best := best_correlation(flow, gauges.observed[gauge])) < rules.min_donor_correlation:
+            return "non-donor", f"poorly simulated: the best member correlates at {best:.2f}", False
+        if mixed[gauge]:
+            return "non-donor", HETEROGENEOUS, True
+        return "donor", "", False
 
-    status, reason = zip(*map(role, range(len(dropped))), strict=True)
-    return Roles(list(status), list(reason))
+    status, reason, only_heterogeneous = zip(*map(role, range(len(dropped))), strict=True)
+    return Roles(list(status), list(reason), mixed, np.array(only_heterogeneous))

@@ -15,7 +15,7 @@ from lora.basins.domain import Domain
 from lora.basins.flows import Flows
 from lora.basins.landscape import Landscape
 from lora.basins.regions import Regions, form_regions, smallest_holder
-from lora.basins.roles import HETEROGENEOUS, Roles
+from lora.basins.roles import Roles
 from lora.errors import note, some
 from lora.grid import FLOW_PER_RUNOFF_KM2, calendar_month, unit_vectors
 from lora.mosaic.ensemble import Ensemble
@@ -89,7 +89,7 @@ class FitInputs:
             discharge={member: x / per_runoff for member, x in flows.discharge.items()},
             places=replace(self.places(self.areas), area_km2=self.basins.area_km2[kept]),
             is_donor=self.roles.is_donor[kept],
-            is_mixed=np.array(self.roles.reason)[kept] == HETEROGENEOUS,
+            is_mixed=self.roles.only_heterogeneous[kept],
             holds=holds,
             calendar_month=calendar_month(self.months),
         )

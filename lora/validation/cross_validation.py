@@ -1,13 +1,14 @@
 """The three tests of a method, each made with the code that makes the grid."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import BoolArray, FloatArray, IntArray, group_indices, has_any
+from lora.arrays import BoolArray, FloatArray, IntArray, group_indices, has_any, present_mean
 from lora.basins.aggregation import Aggregator
 from lora.basins.catchments import membership
 from lora.basins.regions import climate_parts
@@ -16,9 +17,12 @@ from lora.mosaic.layout import lay_out
 from lora.parallel import Workers
 from lora.weighting.forecasts import Z90, Forecast
 from lora.weighting.method import NO_DONOR, BasinPart, Method
+from lora.weighting.plus.delay import delayed
+from lora.weighting.plus.fit import Ablation, PlusFit
+from lora.weighting.plus.method import Plus
+from lora.weighting.registry import TESTS
 from lora.weighting.weights import Fit
 
-TESTS = ("in", "split", "out")
 FitFor = Callable[[BoolArray], Fit]
 
 
@@ -56,40 +60,46 @@ def _arrays(scene: FitInputs, forecasts: Sequence[Forecast]) -> FloatArray:
     return arrays
 
 
-def _prediction(
+def _by_form(scene: FitInputs, forecasts: Sequence[dict[str, Forecast]]) -> dict[str, FloatArray]:
+    return {form: _arrays(scene, [own[form] for own in forecasts]) for form in forecasts[0]}
+
+
+def _predictions(
     scene: FitInputs,
-    arrays: FloatArray,
+    arrays: dict[str, FloatArray],
     fits: list[Fit],
     parts: Sequence[Sequence[tuple[float, Fit]]],
-) -> Prediction:
+) -> dict[str, Prediction]:
     donors = [tuple(dict.fromkeys(d for _, fit in own for d in fit.donors)) for own in parts]
     deviation = np.array(
         [sum(share * fit.error_variance**0.5 for share, fit in own) for own in parts]
     )
-    discharge, sd, lower, upper, crps, below = arrays
     variance = (deviation * scene.flow_per_runoff[:, 0]) ** 2
-    return Prediction(discharge, sd, lower, upper, crps, below, fits, donors, variance)
+    return {
+        form: Prediction(discharge, sd, lower, upper, crps, below, fits, donors, variance)
+        for form, (discharge, sd, lower, upper, crps, below) in arrays.items()
+    }
 
 
 def _gauged_forecasts(
     scene: FitInputs, method: Method, records: FloatArray, fits: Sequence[Fit], runoff: FloatArray
-) -> FloatArray:
+) -> dict[str, FloatArray]:
     forecasts = []
     for gauge, (record, fit) in enumerate(zip(records, fits, strict=True)):
         part = BasinPart(
             1.0, scene.sample.ragg[gauge], runoff[gauge], gauge_fitter(method, gauge, record, fit)
         )
-        forecasts.append(method.forecast([part], fit))
-    return _arrays(scene, forecasts)
+        forecasts.append(method.forecasts([part], fit))
+    return _by_form(scene, forecasts)
 
 
-def in_sample(scene: FitInputs, method: Method, workers: Workers) -> Prediction:
+def in_sample(scene: FitInputs, method: Method, workers: Workers) -> dict[str, Prediction]:
     """The delivered field, aggregated over each basin."""
     product = fit_product(scene, scene.regions.touching(scene.areas), method, workers)
     runoff = scene.mosaic(method, product.layout).basin_runoff(scene.areas, workers)
     fits = product.main[: len(scene.ids)]
     arrays = _gauged_forecasts(scene, method, scene.sample.observed, fits, runoff)
-    return _prediction(scene, arrays, fits, [[(1.0, fit)] for fit in fits])
+    return _predictions(scene, arrays, fits, [[(1.0, fit)] for fit in fits])
 
 
 def _gauge_of_slot(areas: sparse.csr_array) -> IntArray:
@@ -118,7 +128,7 @@ def first_half(usable: BoolArray) -> BoolArray:
     return np.cumsum(usable, axis=1) <= usable.sum(axis=1, keepdims=True) // 2
 
 
-def split_sample(scene: FitInputs, method: Method, workers: Workers) -> Prediction:
+def split_sample(scene: FitInputs, method: Method, workers: Workers) -> dict[str, Prediction]:
     """Each half of a record predicted by a fit to the other half."""
     sample, everyone = scene.sample, np.ones(len(scene.flows.members), bool)
     early = first_half(~np.isnan(sample.observed) & has_any(sample.ragg, 2))
@@ -131,7 +141,8 @@ def split_sample(scene: FitInputs, method: Method, workers: Workers) -> Predicti
         ]
         runoff = _separate_runoff(scene, method, _gauge_of_slot(scene.areas), fitters, workers)
         halves.append(_gauged_forecasts(scene, method, records, fits, runoff))
-    return _prediction(scene, np.where(early, halves[1], halves[0]), [], [[] for _ in scene.ids])
+    joined = {form: np.where(early, halves[1][form], halves[0][form]) for form in halves[0]}
+    return _predictions(scene, joined, [], [[] for _ in scene.ids])
 
 
 def _part_raggs(scene: FitInputs, areas: sparse.csr_array) -> FloatArray:
@@ -154,7 +165,7 @@ def _remembering(fit_for: FitFor) -> FitFor:
     return remembered
 
 
-def ungauged(scene: FitInputs, method: Method, workers: Workers) -> Prediction:
+def ungauged(scene: FitInputs, method: Method, workers: Workers) -> dict[str, Prediction]:
     """Each basin as a receptor: split if heterogeneous, with donors that are not nested with it."""
     sample, areas, count = scene.sample, scene.areas, len(scene.ids)
     is_mixed = scene.landscape.is_heterogeneous(areas, sample.places.area_km2, scene.rules.transfer)
@@ -188,14 +199,38 @@ def ungauged(scene: FitInputs, method: Method, workers: Workers) -> Prediction:
             )
             for part in own[size[own] > 0].tolist()
         ]
-        forecasts.append(method.forecast(parts, wholes[gauge](has_any(sample.ragg[gauge], 0))))
+        forecasts.append(method.forecasts(parts, wholes[gauge](has_any(sample.ragg[gauge], 0))))
         applied.append([(p.share, p.fit_for(has_any(p.ragg, 0))) for p in parts])
         fits.append(max(applied[-1], key=lambda part: part[0])[1])
     alone = [gauge for gauge, fit in enumerate(fits) if NO_DONOR in fit.remarks]
     note_remarks([fits[gauge] for gauge in alone], np.array(alone), scene.ids, "Out of sample, in")
-    return _prediction(scene, _arrays(scene, forecasts), fits, applied)
+    return _predictions(scene, _by_form(scene, forecasts), fits, applied)
 
 
 def cross_validate(scene: FitInputs, method: Method, workers: Workers) -> dict[str, Prediction]:
+    """Every test of a method, by the end of its product's name: `out`, `out-river` and so on."""
     tests = zip(TESTS, (in_sample, split_sample, ungauged), strict=True)
-    return {name: test(scene, method, workers) for name, test in tests}
+    return {
+        name + form: prediction
+        for name, test in tests
+        for form, prediction in test(scene, method, workers).items()
+    }
+
+
+def mean_river(scene: FitInputs) -> FloatArray:
+    """The plain mean with travel time, as (gauge, month) in m3 s-1: the rival of `/out-river`.
+
+    Its own delay is fitted at each donor, and carried to a gauge from those not nested with it.
+    """
+    sample, alone = scene.sample, np.ones(1, bool)
+    mean = np.array([present_mean(ragg, 1) for ragg in sample.ragg])
+    places = replace(
+        sample.places, member_means=present_mean(sample.places.member_means, 1)[:, None]
+    )
+    only_delay = Ablation(season=False, gain=False)
+    method = Plus(replace(sample, ragg=mean[..., None], places=places), scene.rules, only_delay)
+    delays = [
+        cast(PlusFit, method.at_place(places[gauge], alone, gauge)).delay_months
+        for gauge in range(len(mean))
+    ]
+    return np.maximum(delayed(mean, delays), 0) * scene.flow_per_runoff

@@ -74,8 +74,11 @@ class Method(ABC):
         """What turns each of a region's fits into its final one, now that the mosaic is known."""
 
     @abstractmethod
-    def forecast(self, parts: Sequence[BasinPart], whole: Fit) -> Forecast:
-        """The flow at a basin's gauge, as a depth. `whole` is the fit for the undivided basin."""
+    def forecasts(self, parts: Sequence[BasinPart], whole: Fit) -> dict[str, Forecast]:
+        """A basin's flow as a depth, by form. `whole` is the fit for the undivided basin.
+
+        The form "" is the grid's mean over the basin, and `RIVER` includes travel to the gauge.
+        """
 
     def for_gauge(self, gauge: int, available: BoolArray, observed: FloatArray) -> Fit:
         """As `at_gauge`, but cells whose members all miss the gauge count as ungauged."""

@@ -8,7 +8,7 @@ import numpy as np
 from lora.arrays import BoolArray, FloatArray, distinct_rows, has_any
 from lora.basins.roles import participating_flow
 from lora.weighting.blend import WeightTable
-from lora.weighting.forecasts import Normal
+from lora.weighting.forecasts import Forecast, Normal
 from lora.weighting.method import NO_DONOR, BasinPart, FirstPass, Method
 from lora.weighting.sample import Place, Sample
 from lora.weighting.settings import FitSettings
@@ -103,7 +103,7 @@ class Published(Method):
             final[region] if region < len(final) and fit is draft.main[region] else fit
         )
 
-    def forecast(self, parts: Sequence[BasinPart], whole: Fit) -> Normal:
+    def forecasts(self, parts: Sequence[BasinPart], whole: Fit) -> dict[str, Forecast]:
         """The errors of a basin's parts are taken to move together, so their deviations add."""
         centre, sd = np.zeros((2, len(parts[0].runoff)))
         for part in parts:
@@ -115,4 +115,4 @@ class Published(Method):
                         part.fit_for(members), part.ragg[which == number]
                     )[1]
             centre, sd = centre + part.share * part.runoff, sd + part.share * own
-        return Normal(centre, sd)
+        return {"": Normal(centre, sd)}

@@ -10,13 +10,24 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from lora.weighting.method import Method
 
+TESTS = ("in", "split", "out")
+# The ending of a product that includes travel to the gauge. Any other is a sum of the grid.
+RIVER = "-river"
+MEAN_RIVER = f"mean{RIVER}"
+# The chosen method's product, corrected month by month with the gauges.
+ASSIMILATED = "assimilated"
+
 
 @dataclass(frozen=True)
 class MethodEntry:
-    """Where a method's class is, as `module:Class`, and what it is in a few words."""
+    """All that the rest of LORA knows of a method."""
 
-    location: str
-    summary: str
+    location: str  # of its class, as `module:Class`
+    summary: str  # what it is, in a few words
+    fields: tuple[str, ...]  # the variables of its runoff.nc
+    has_river: bool  # whether it models travel to the gauge, and so has `-river` products
+    is_published: bool  # whether it is the method of Hobeichi et al. (2019)
+    colour: str  # in figures, from the Okabe–Ito palette
 
     def load(self) -> "type[Method]":
         """Import the method's class."""
@@ -24,8 +35,20 @@ class MethodEntry:
 
 
 METHODS = {
-    "lora": MethodEntry("lora.weighting.published:Published", "the published method"),
+    "lora": MethodEntry(
+        "lora.weighting.published:Published",
+        "the published method",
+        fields=("mrro", "mrro_sd"),
+        has_river=False,
+        is_published=True,
+        colour="#56b4e9",
+    ),
     "lora-plus": MethodEntry(
-        "lora.weighting.plus.method:Plus", "seasonal corrections, kriged between gauges"
+        "lora.weighting.plus.method:Plus",
+        "seasonal corrections, kriged between gauges",
+        fields=("mrro", "mrro_sd", "mrro_lower90", "mrro_upper90"),
+        has_river=True,
+        is_published=False,
+        colour="#e69f00",
     ),
 }

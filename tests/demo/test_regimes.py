@@ -46,7 +46,7 @@ def test_it_is_no_worse_than_lora_or_the_mean(scene, size, networks):
         series = {"mean": few.flows.of(few.roles.kept).ensemble_mean}
         for name in ("lora", "lora-plus"):
             for test in (ungauged, split_sample):
-                series[name, test] = test(few, few.method(name), Workers()).discharge
+                series[name, test] = test(few, few.method(name), Workers())[""].discharge
         for key, values in series.items():
             found = lora.score(values, few.gauges.observed[few.roles.kept])
             scores[key].append([found["kge"], found["nse"]])

@@ -167,15 +167,28 @@ def short_member(tiny):
     tiny.members["a"][10:] = np.nan
 
 
+def one_donor(tiny):
+    tiny.keep_gauges("u0")
+
+
+def dry_member(tiny):
+    tiny.members["d"][:, 0] = 0
+
+
+def no_attributes(tiny):
+    del tiny.config["attributes"]
+
+
+# The note that each method must give. None: the case is nothing special to it, and needs none.
 AWKWARD = {
-    twins: "singular",
-    dry_basins: "",
-    one_member: "no spread",
-    no_donor: "no donor has these members",
-    short_member: "shares too few months",
-    lambda tiny: tiny.keep_gauges("u0"): "only 1 of 3 donors",
-    lambda tiny: tiny.members["d"].__setitem__((slice(None), 0), 0): "zero or negative mean",
-    lambda tiny: tiny.config.pop("attributes"): "by distance",
+    twins: {"lora": "singular", "lora-plus": None},
+    dry_basins: {"lora": None, "lora-plus": None},
+    one_member: {"lora": "no spread", "lora-plus": None},
+    no_donor: {"lora": "no donor has these members", "lora-plus": "no donor has these members"},
+    short_member: {"lora": "shares too few months", "lora-plus": "few shared months"},
+    one_donor: {"lora": "only 1 of 3 donors", "lora-plus": None},
+    dry_member: {"lora": "zero or negative mean", "lora-plus": "almost no flow"},
+    no_attributes: {"lora": "by distance", "lora-plus": "by distance"},
 }
 
 
@@ -184,12 +197,28 @@ AWKWARD = {
 def test_awkward_inputs_give_a_finite_product_and_a_note(tiny, change, method):
     change(tiny)
     tiny.config["method"] = method
-    notes = tiny.run("score_products")
+    notes, expected = tiny.run(), AWKWARD[change][method]
+    assert expected in notes if expected else "region(s)" not in notes
+    tiny.run("score_products")
     product = tiny.load()
-    assert method != "lora" or AWKWARD[change] in notes
     assert np.isfinite(product.mrro).all() and np.isfinite(product.mrro_sd).all()
     assert (product.mrro_sd[:, 1] > 0).all()
     assert product.mrro[:, 1:7].mean() == pytest.approx(tiny.truth[:, 1:7].mean(), rel=0.3)
+    if change is dry_basins:
+        assert tiny.reasons()["u0"].startswith("dry") and tiny.reasons()["d0"].startswith("dry")
+        assert (product.mrro[:, [0, 7]] == 0).all()
+
+
+def test_a_shuffled_heterogeneous_record_teaches_nothing(tiny):
+    tiny.climate[:, 6:] = 3
+    tiny.config |= {"method": "lora-plus", "transfer": {"heterogeneous_area_km2": 20_000}}
+    tiny.records["d5"] = np.random.default_rng(0).permutation(tiny.records["d5"])
+    tiny.run()
+    before = tiny.load().mrro[:, 6:]
+    assert tiny.reasons()["d5"].startswith("poorly simulated")
+    tiny.records["d5"] *= 2
+    tiny.run()
+    xr.testing.assert_equal(tiny.load().mrro[:, 6:], before)
 
 
 @both_methods

@@ -1,10 +1,16 @@
+import contextlib
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
+from lora.stages.fitting import load_scene
+from lora.stages.jobs import read_settings
+from lora.validation.cross_validation import mean_river
 from lora.weighting.plus import method as plus
+from lora.weighting.plus.delay import delayed
 
 
 def series(tiny):
@@ -28,13 +34,26 @@ def test_in_sample_is_the_delivered_grid_clipping_and_nesting_included(tiny):
 def test_no_record_reaches_its_own_ungauged_series_or_a_nested_one(tiny, monkeypatch, in_folds):
     if in_folds:
         monkeypatch.setattr(plus, "_LEAVE_ONE_OUT_GAUGES", 0)
-    before = (
-        series(tiny).drop_vars(["observed", "scored"]).sel(product=["lora/out", "lora-plus/out"])
-    )
+    ungauged = ["lora/out", "lora-plus/out", "lora-plus/out-river"]
+    before = series(tiny).drop_vars(["observed", "scored"]).sel(product=ungauged)
     tiny.records["u2"] = np.roll(tiny.records["u2"], 1) * 2.5
     after = series(tiny).drop_vars(["observed", "scored"]).sel(product=before["product"])
     xr.testing.assert_equal(after.sel(gauge=["u2", "d2"]), before.sel(gauge=["u2", "d2"]))
     assert (after.discharge != before.discharge).sel(gauge="u1").any("time").all()
+
+
+def test_the_plain_mean_gets_a_delay_from_other_rivers(tiny):
+    tiny.records = {id: delayed(flow, 2) for id, flow in tiny.records.items()}
+    tiny.run("screen_gauges")
+    with contextlib.chdir(tiny.out / "work"):
+        inputs = load_scene(
+            **{k: v for k, v in read_settings("fit_regions").items() if k != "method"}
+        )
+        found = mean_river(inputs)
+        mean = inputs.flows.ensemble_mean
+        assert np.abs(found - delayed(mean, 2)).mean() < np.abs(found - mean).mean() / 5
+        inputs.sample.observed[0] = np.roll(inputs.sample.observed[0], -2)
+        assert (mean_river(inputs) == found).all(axis=1).tolist()[:3] == [True, True, False]
 
 
 def test_each_half_is_predicted_without_its_own_observations(tiny):
@@ -61,11 +80,16 @@ def test_ungauged_is_what_the_grid_gives_once_the_gauge_is_removed(tiny, method)
 
 def test_scores_hold_every_product_and_the_intervals(finished):
     scores, data = finished.table("validation/scores.csv"), finished.load("validation/series.nc")
-    tests = [
-        f"{method}/{test}" for method in ("lora", "lora-plus") for test in ("in", "split", "out")
-    ]
-    assert list(data["product"]) == [*"abcd", "mean", "two", "true <i>one", *tests]
-    assert len(scores) == 13 * 12
+    forms = ("lora/{}", "lora-plus/{}", "lora-plus/{}-river")
+    tests = {form.format(test) for form in forms for test in ("in", "split", "out")}
+    assert set(data["product"].values) - {"mean-river"} == {
+        *"abcd",
+        "mean",
+        "two",
+        "true <i>one",
+        *tests,
+    }
+    assert len(scores) == data.sizes["product"] * 12
     assert_allclose(
         data.discharge.sel(product="two"), data.discharge[:2].mean("product"), rtol=1e-6
     )
@@ -88,11 +112,11 @@ def test_world_medians_are_near_the_independent_ones_and_plus_meets_its_targets(
     assert_allclose(
         medians.loc[list(independent), ["kge", "nse"]], list(independent.values()), atol=0.05
     )
-    assert (medians.loc["lora-plus/out", ["kge", "nse"]] >= 0.55).all()
-    assert (medians.loc["lora-plus/split", ["kge", "nse"]] >= [0.72, 0.68]).all()
-    assert scores.nse.quantile(0.1)["lora-plus/split"] > 0
+    assert (medians.loc["lora-plus/out-river", ["kge", "nse"]] >= 0.55).all()
+    assert (medians.loc["lora-plus/split-river", ["kge", "nse"]] >= [0.72, 0.68]).all()
+    assert scores.nse.quantile(0.1)["lora-plus/split-river"] > 0
     assert medians.crps["lora-plus/out"] < medians.crps["lora/out"]
-    out = xr.load_dataset(world / "validation/series.nc").sel(product="lora-plus/out")
+    out = xr.load_dataset(world / "validation/series.nc").sel(product="lora-plus/out-river")
     inside = (
         (out.lower90 <= out.observed) & (out.observed <= out.upper90)
     ).sum() / out.observed.count()

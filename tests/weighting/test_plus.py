@@ -105,6 +105,8 @@ def test_the_delay_is_in_the_discharge_and_not_in_the_grid(tiny):
     tiny.records["u0"] = reservoir(tiny.records["u0"], 2, 100)
     tiny.run("score_products")
     runoff, delay = tiny.flow(tiny.load().mrro, 0, 3), tiny.weights("u0").delay_months.iloc[0]
-    series = tiny.load("validation/series.nc").discharge.sel(product="lora-plus/in", gauge="u0")
+    series = tiny.load("validation/series.nc").discharge.sel(gauge="u0")
     assert np.corrcoef(runoff, tiny.flow(tiny.truth, 0, 3))[0, 1] > 0.97
-    assert_allclose(series, reservoir(runoff, delay), rtol=1e-3)
+    assert delay == 2
+    assert_allclose(series.sel(product="lora-plus/in"), runoff, rtol=1e-5)
+    assert_allclose(series.sel(product="lora-plus/in-river"), reservoir(runoff, delay), rtol=1e-3)

@@ -9,13 +9,14 @@ import numpy as np
 
 from lora.arrays import BoolArray, FloatArray, IntArray, has_any, present_mean
 from lora.errors import note
-from lora.weighting.forecasts import ShiftedLognormal
+from lora.weighting.forecasts import Forecast, ShiftedLognormal
 from lora.weighting.method import BasinPart, FirstPass, Method
 from lora.weighting.plus.closure import LEAST_CLOSURE, volume_factors
 from lora.weighting.plus.delay import delayed
 from lora.weighting.plus.fit import SHIFT, Ablation, PlusFit, PlusTable
 from lora.weighting.plus.gauged import fit_gauge
 from lora.weighting.plus.transfer import Kernel, Regression
+from lora.weighting.registry import RIVER
 from lora.weighting.sample import Place, Sample
 from lora.weighting.settings import FitSettings
 from lora.weighting.weights import Fit
@@ -123,7 +124,7 @@ class Plus(Method):
 
         return finished
 
-    def forecast(self, parts: Sequence[BasinPart], whole: Fit) -> ShiftedLognormal:
+    def forecasts(self, parts: Sequence[BasinPart], whole: Fit) -> dict[str, Forecast]:
         fit, runoff = cast(PlusFit, whole), np.zeros(len(parts[0].runoff))
         for part in parts:
             # As `finish` does for a receptor. A gauge's own fit has no donors, and stays.
@@ -134,5 +135,6 @@ class Plus(Method):
                 else 1
             )
             runoff += part.share * level * part.runoff
-        flow = np.maximum(delayed(runoff, fit.delay_months), 0)
-        return ShiftedLognormal(flow, SHIFT * float(present_mean(flow)), fit.log_sd)
+        flows = {"": runoff, RIVER: np.maximum(delayed(runoff, fit.delay_months), 0)}
+        shift = SHIFT * float(present_mean(runoff))
+        return {form: ShiftedLognormal(flow, shift, fit.log_sd) for form, flow in flows.items()}
