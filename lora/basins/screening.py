@@ -7,6 +7,7 @@ import numpy as np
 from lora.arrays import BoolArray, FloatArray, IntArray, group_indices, has_any, present_mean, ratio
 from lora.basins.aggregation import basin_means
 from lora.basins.catchments import Catchments
+from lora.basins.reasons import Drop
 from lora.config.model import Screening
 from lora.errors import InputError
 from lora.grid import distance_km, unit_vectors
@@ -14,6 +15,7 @@ from lora.parallel import blocks
 from lora.readers.gauges.catalogue import DIFFERENT_PLACE_KM, Gauges
 from lora.skill import kge
 
+# Which stations fail a test, and a function that words the reason for one of them.
 DropCriterion = tuple[BoolArray, Callable[[int], str]]
 
 
@@ -67,14 +69,17 @@ def placement_rules(
     pinned = np.array([not np.isnan(override.lat) for override in basins.overrides])
     yield (
         np.array([override.role == "dropped" for override in basins.overrides]),
-        lambda g: f"excluded by override: {basins.overrides[g].reason or 'no reason given'}",
+        lambda g: Drop.OVERRIDE.reason(basins.overrides[g].reason or "no reason given"),
     )
-    yield ~np.array(gauges.has_record), lambda g: "no record: the series have no such id"
-    yield basins.site < 0, lambda g: f"not placed: {basins.unplaced[g]}"
+    yield (
+        ~np.array(gauges.has_record),
+        lambda g: Drop.NO_RECORD.reason("the series have no such id"),
+    )
+    yield basins.site < 0, lambda g: Drop.NOT_PLACED.reason(basins.unplaced[g])
     yield (
         ~pinned & (np.abs(basins.mapped_km2 / reported - 1) > max_area_error),
-        lambda g: (
-            f"area mismatch: mapped {basins.mapped_km2[g]:.0f} km², reported {reported[g]:.0f} km²"
+        lambda g: Drop.AREA_MISMATCH.reason(
+            f"mapped {basins.mapped_km2[g]:.0f} km², reported {reported[g]:.0f} km²"
         ),
     )
 
@@ -91,20 +96,23 @@ def _own_rules(
     replaced = _duplicates(gauges, basins, months, rules)
     yield (
         np.isin(np.arange(len(months)), list(replaced)),
-        lambda g: (
-            f"duplicate: of {gauges.stations[replaced[g]].id} in "
-            f"gauges.{gauges.source[replaced[g]]}"
+        lambda g: Drop.DUPLICATE.reason(
+            f"of {gauges.stations[replaced[g]].id} in gauges.{gauges.source[replaced[g]]}"
         ),
     )
     *placed, area_mismatch = placement_rules(gauges, basins, rules.max_area_error_fraction)
     yield from placed
     yield (
         basins.area_km2 < rules.min_area_km2,
-        lambda g: f"small area: {basins.area_km2[g]:.0f} km², under {rules.min_area_km2:g}",
+        lambda g: Drop.SMALL_AREA.reason(
+            f"{basins.area_km2[g]:.0f} km², under {rules.min_area_km2:g}"
+        ),
     )
     yield (
         months < rules.min_months,
-        lambda g: f"short record: {months[g]} months in the period, under {rules.min_months}",
+        lambda g: Drop.SHORT_RECORD.reason(
+            f"{months[g]} months in the period, under {rules.min_months}"
+        ),
     )
     yield area_mismatch
     for name, cells in disturbed.items():
@@ -114,8 +122,8 @@ def _own_rules(
     on_grid = ratio(basins.areas.sum(axis=1), basins.mapped_km2)
     yield (
         ~has_any(ensemble, 1),
-        lambda g: (
-            f"no member coverage: none has data over {rules.min_coverage_fraction:.0%} of the basin"
+        lambda g: Drop.NO_COVERAGE.reason(
+            f"none has data over {rules.min_coverage_fraction:.0%} of the basin"
             + (
                 f", and {1 - on_grid[g]:.0%} of it lies outside the grid"
                 if on_grid[g] < 0.995
@@ -126,9 +134,8 @@ def _own_rules(
     shared = ~np.isnan(ensemble + gauges.observed)
     yield (
         shared.sum(axis=1) < rules.min_months,
-        lambda g: (
-            f"short record: {shared[g].sum()} months shared with the members, under "
-            f"{rules.min_months}"
+        lambda g: Drop.SHORT_RECORD.reason(
+            f"{shared[g].sum()} months shared with the members, under {rules.min_months}"
         ),
     )
     observed, simulated = (
@@ -136,25 +143,30 @@ def _own_rules(
     )
     yield (
         (observed <= 0) | (simulated <= 0),
-        lambda g: "dry: observed or simulated mean flow is zero",
+        lambda g: Drop.DRY.reason("observed or simulated mean flow is zero"),
     )
     factor = np.fmax(ratio(observed, simulated), ratio(simulated, observed))
     yield (
         factor > rules.max_flow_ratio,
-        lambda g: f"flow mismatch: observed and ensemble-mean flow are {factor[g]:.1f} times apart",
+        lambda g: Drop.FLOW_MISMATCH.reason(
+            f"observed and ensemble-mean flow are {factor[g]:.1f} times apart"
+        ),
     )
     skill = kge(ensemble, gauges.observed)
     yield (
         np.isnan(gauges.column("area_km2")) & ~(skill > rules.min_kge_without_area),
-        lambda g: f"no reported area: and the ensemble mean's KGE is only {skill[g]:.2f}",
+        lambda g: Drop.NO_AREA_NOR_SKILL.reason(
+            f"and the ensemble mean's KGE is only {skill[g]:.2f}"
+        ),
     )
 
 
 def _share_reason(name: str, share: FloatArray) -> Callable[[int], str]:
-    return lambda g: f"{name}: {share[g]:.0%} of the basin"
+    return lambda g: Drop(name).reason(f"{share[g]:.0%} of the basin")
 
 
 def first_reasons(rules: Iterator[DropCriterion], count: int) -> list[str]:
+    """For each of `count` stations, the reason of the first test that it fails, or ""."""
     reasons = [""] * count
     for fails, explain in rules:
         for gauge in np.flatnonzero(fails).tolist():
@@ -163,6 +175,7 @@ def first_reasons(rules: Iterator[DropCriterion], count: int) -> list[str]:
 
 
 def _drop_crowded(gauges: Gauges, basins: Catchments, reasons: list[str], min_added: float) -> None:
+    """Add to `reasons` the gauges that share a cell, or add little area to one upstream."""
     months = gauges.steps_observed
     pinned = np.array([override.role != "" for override in basins.overrides])
     first_at: dict[int, int] = {}
@@ -171,8 +184,8 @@ def _drop_crowded(gauges: Gauges, basins: Catchments, reasons: list[str], min_ad
             not reasons[gauge]
             and (other := first_at.setdefault(basins.site[gauge], gauge)) != gauge
         ):
-            reasons[gauge] = (
-                f"same cell: as {gauges.stations[other].id}, which is kept in preference"
+            reasons[gauge] = Drop.SAME_CELL.reason(
+                f"as {gauges.stations[other].id}, which is kept in preference"
             )
     kept = np.zeros(len(reasons), bool)
     holds, size = basins.holds, basins.mapped_km2
@@ -182,8 +195,8 @@ def _drop_crowded(gauges: Gauges, basins: Catchments, reasons: list[str], min_ad
         if len(above) and not pinned[gauge]:
             nearest = above[np.argmax(size[above])]
             if (added := size[gauge] / size[nearest] - 1) < min_added:
-                reasons[gauge] = (
-                    f"adds little area: {added:.1%} to {gauges.stations[nearest].id} above it"
+                reasons[gauge] = Drop.ADDS_LITTLE_AREA.reason(
+                    f"{added:.1%} to {gauges.stations[nearest].id} above it"
                 )
         kept[gauge] = not reasons[gauge]
 
@@ -195,7 +208,11 @@ def screen(
     disturbed: dict[str, FloatArray],
     rules: Screening,
 ) -> list[str]:
-    """For each station, `kind: detail` if it is dropped, or "" if it is kept."""
+    """For each station, `kind: detail` if it is dropped, or "" if it is kept.
+
+    The kind is a `Drop`. `ensemble_mean` is (station, month) in m3 s-1, and `disturbed` gives the
+    urban or irrigated share of each land cell.
+    """
     own = _own_rules(gauges, basins, ensemble_mean, disturbed, rules)
     reasons = first_reasons(own, len(gauges.stations))
     _drop_crowded(gauges, basins, reasons, rules.min_added_area_fraction)

@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lora.basins.reasons import selection_caveat
 from lora.errors import InputError
+from lora.files import read_csv
 
 
 def test_each_rule_gives_its_reason(tiny):
@@ -44,6 +46,10 @@ def test_each_rule_gives_its_reason(tiny):
         "u3": "no member coverage",
         "u4": "urban",
     }
+    # d1, u2 and "no area, no skill" were judged by their flows, and u1 by its length.
+    caveat = selection_caveat(read_csv(tiny.out / "gauges.csv"))
+    assert "dropped 3 gauges by their own recorded flows" in caveat
+    assert "21 stations, it dropped 1 for a short record and 9 for" in caveat
 
 
 def second_source(tiny, station, record):

@@ -1,0 +1,60 @@
+"""The kinds of reason for which screening drops a station."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from enum import StrEnum
+
+
+class Drop(StrEnum):
+    """A kind of reason. gauges.csv stores it as `kind: detail`, so the values never change."""
+
+    OVERRIDE = "excluded by override"
+    DUPLICATE = "duplicate"
+    NO_RECORD = "no record"
+    NOT_PLACED = "not placed"
+    SMALL_AREA = "small area"
+    SHORT_RECORD = "short record"
+    AREA_MISMATCH = "area mismatch"
+    URBAN = "urban"
+    IRRIGATED = "irrigated"
+    NO_COVERAGE = "no member coverage"
+    DRY = "dry"
+    FLOW_MISMATCH = "flow mismatch"
+    NO_AREA_NOR_SKILL = "no reported area"
+    SAME_CELL = "same cell"
+    ADDS_LITTLE_AREA = "adds little area"
+
+    def reason(self, detail: str) -> str:
+        """The entry for the `reason` column of gauges.csv."""
+        return f"{self}: {detail}"
+
+    @classmethod
+    def of(cls, reason: str) -> "Drop":
+        """The kind of an entry that `reason` made. Raises ValueError for any other text."""
+        return cls(reason.partition(": ")[0])
+
+    @property
+    def judges_the_flows(self) -> bool:
+        """Whether the test looked at the observed values, and so chose the gauges to be scored."""
+        return self in (Drop.DRY, Drop.FLOW_MISMATCH, Drop.NO_AREA_NOR_SKILL)
+
+
+def selection_caveat(stations: Sequence[Mapping[str, str]]) -> str:
+    """How far screening chose the scored gauges by their own records, from gauges.csv's rows."""
+    drops = Counter(Drop.of(row["reason"]) for row in stations if row["status"] == "dropped")
+    by_flow = {kind: count for kind, count in drops.most_common() if kind.judges_the_flows}
+    sentence = "Screening dropped no gauge by its own recorded flows."
+    if total := sum(by_flow.values()):
+        kinds = ", ".join(f"{kind}: {count:,}" for kind, count in by_flow.items())
+        sentence = (
+            f"Screening dropped {total:,} gauge{'s' * (total > 1)} by "
+            f"{'their' if total > 1 else 'its'} own recorded flows ({kinds}), which can flatter "
+            "these medians."
+        )
+    if not drops:
+        return sentence
+    short = drops[Drop.SHORT_RECORD]
+    return (
+        f"{sentence} Of all {len(stations):,} stations, it dropped {short:,} for a short record "
+        f"and {drops.total() - total - short:,} for reasons such as size or position."
+    )
