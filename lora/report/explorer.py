@@ -32,7 +32,7 @@ def make_explorer(
     """`details` gives each site's title and any `facts`, `weights` and `donors`."""
 
     def series(site: int, product: str) -> list[list[Any]]:
-        band = results.predictions.get(product)
+        band = results.bands.get(product)
         bounds = [band.lower90, band.upper90] if band else []
         return [_packed(values[site]) for values in (results.series[product], *bounds)]
 

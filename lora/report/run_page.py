@@ -57,9 +57,7 @@ def run_page(view: RunView, total_km3: float, notes: Sequence[str]) -> Page:
     return Page(
         f"Merged runoff: {view.name}",
         subtitle,
-        run_verdict(
-            results, view.method, view.members, [name for name in view.references if name != "mean"]
-        ),
+        run_verdict(view),
         sections,
         run_tables.gauge_explorer(view),
         run_tables.dropped_table(view.stations),

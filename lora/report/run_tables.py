@@ -110,7 +110,7 @@ def weights_table(view: RunView, rivers: Rivers) -> Table:
 
 def interval_table(view: RunView) -> Table:
     results, rows = view.results, []
-    for name in results.predictions:
+    for name in results.bands:
         scores = results.scores[name]
         relative_width = scores["width90"] * ratio(scores["ncrps"], scores["crps"])
         rows.append(
@@ -145,7 +145,8 @@ def dropped_table(stations: list[dict[str, str]]) -> Table:
 
 
 def gauge_explorer(view: RunView) -> Explorer:
-    results, out = view.results, view.results.predictions[view.test("out")]
+    results = view.results
+    out: Any = results.bands[view.test("out")]
     kept = [row for row in view.stations if row["status"] != "dropped"]
     tests = [view.test(name) for name in ("out", "split", "in")]
     rows, details = [], list[dict[str, Any]]()

@@ -76,7 +76,11 @@ class RunView:
     @property
     def references(self) -> list[str]:
         """The products that are neither a member nor a method: mean, subset and rivals."""
-        return [p for p in self.results.scores if p not in self.members and "/" not in p]
+        return [
+            p
+            for p in self.results.scores
+            if p not in self.members and "/" not in p and p != "mean-river"
+        ]
 
     def label(self, gauge: int) -> str:
         return self.names[gauge] or self.results.ids[gauge]

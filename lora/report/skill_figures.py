@@ -55,7 +55,7 @@ def _uncertainty(view: RunView) -> Figure:
     results = view.results
     figure, (left, right) = panels(1, 2, 4.0)
     ratios = {"lora/out (donors' s²)": results.scores["lora/out"]["error_ratio"]}
-    held_out = [name for name in results.predictions if not name.endswith("/in")]
+    held_out = [name for name in results.bands if not name.endswith("/in")]
     ratios |= {name: results.scores[name]["variance_ratio"] for name in held_out}
     with np.errstate(divide="ignore"):
         logs = {name: np.log10(x) for name, x in ratios.items()}
@@ -128,7 +128,7 @@ def _draw_series(axes: Axes, x: np.ndarray, series: list[FloatArray], product: s
 
 
 def _series_of(view: RunView, gauge: int) -> list[FloatArray]:
-    ours = view.results.predictions[view.test("in")]
+    ours: Any = view.results.bands[view.test("in")]
     return [
         values[gauge]
         for values in (view.results.observed, ours.discharge, ours.lower90, ours.upper90)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lora.basins.reasons import selection_caveat
 from lora.report.comparing import with_interval
 from lora.report.page import Table, Verdict, number
+from lora.report.run_view import RunView
 from lora.validation.comparison import FEWEST_SITES_FOR_INTERVALS, Estimate, median_estimate
 from lora.validation.scoring import Results
 
@@ -113,9 +115,9 @@ def _which_method(results: Results, delivered: str) -> str:
     return f"{winner} is the better method for this run. lora-plus against lora: {details}.{advice}"
 
 
-def run_verdict(
-    results: Results, method: str, members: Sequence[str], others: Sequence[str]
-) -> Verdict:
+def run_verdict(view: RunView) -> Verdict:
+    results, method, members = view.results, view.method, view.members
+    others = [name for name in view.references if name != "mean"]
     product = f"{method}/out"
     best = {
         m: max(members, key=lambda name: np.nan_to_num(results.median(name, m), nan=-np.inf))
@@ -139,6 +141,7 @@ def run_verdict(
         f"{int((nse < 0).sum())} of them.",
         f"Its 90 % interval holds {100 * coverage:.0f} % of those observations, which is {judged}.",
         _which_method(results, method),
+        selection_caveat(view.stations),
         *_few_sites(results),
     ]
     caption = (

@@ -9,40 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lora.arrays import FloatArray, present_mean, ratio
+from lora.arrays import FloatArray, ratio
 from lora.errors import InputError
 from lora.skill import Pair
 
 
 @dataclass(frozen=True)
 class Metric:
+    """A column of scores.csv: its label in the report, its perfect value and its formula."""
+
     label: str
     best: float
     compute: Callable[[Pair], FloatArray]
 
 
-def _bias(pair: Pair) -> FloatArray:
-    return pair.simulated_mean - pair.observed_mean
-
-
-def _mse_without_bias(pair: Pair) -> FloatArray:
-    return present_mean((pair.simulated - pair.observed - _bias(pair)[..., None]) ** 2, -1)
-
-
-def _highest(series: FloatArray) -> FloatArray:
-    return np.fmax.reduce(series, -1)
-
-
-def _lowest(series: FloatArray) -> FloatArray:
-    return np.fmin.reduce(series, -1)
-
-
-def _percent_bias(statistic: Callable[[FloatArray], FloatArray]) -> Callable[[Pair], FloatArray]:
-    def compute(pair: Pair) -> FloatArray:
-        observed = statistic(pair.observed)
-        return 100 * ratio(statistic(pair.simulated) - observed, np.abs(observed))
-
-    return compute
+def _percent_bias(simulated: FloatArray, observed: FloatArray) -> FloatArray:
+    return 100 * ratio(simulated - observed, np.abs(observed))
 
 
 METRICS = {
@@ -54,21 +36,21 @@ METRICS = {
     "mse": Metric("MSE", 0, lambda p: p.mse),
     "rmse": Metric("RMSE", 0, lambda p: np.sqrt(p.mse)),
     "nrmse": Metric("Normalised RMSE", 0, lambda p: ratio(np.sqrt(p.mse), np.abs(p.observed_mean))),
-    "mae": Metric(
-        "Mean absolute error", 0, lambda p: present_mean(np.abs(p.simulated - p.observed), -1)
-    ),
-    "mean_bias": Metric("Mean bias", 0, _bias),
+    "mae": Metric("Mean absolute error", 0, lambda p: p.mae),
+    "mean_bias": Metric("Mean bias", 0, lambda p: p.bias),
     "sd_difference": Metric("SD difference", 0, lambda p: p.simulated_sd - p.observed_sd),
-    "pbias_mean": Metric("Bias of mean, %", 0, _percent_bias(lambda x: present_mean(x, -1))),
-    "pbias_max": Metric("Bias of maximum, %", 0, _percent_bias(_highest)),
-    "pbias_min": Metric("Bias of minimum, %", 0, _percent_bias(_lowest)),
+    "pbias_mean": Metric(
+        "Bias of mean, %", 0, lambda p: _percent_bias(p.simulated_mean, p.observed_mean)
+    ),
+    "pbias_max": Metric("Bias of maximum, %", 0, lambda p: _percent_bias(*p.extremes[1])),
+    "pbias_min": Metric("Bias of minimum, %", 0, lambda p: _percent_bias(*p.extremes[0])),
     "pbias_amplitude": Metric(
-        "Bias of amplitude, %", 0, _percent_bias(lambda x: _highest(x) - _lowest(x))
+        "Bias of amplitude, %", 0, lambda p: _percent_bias(*(p.extremes[1] - p.extremes[0]))
     ),
     "pbias_sd": Metric("Bias of SD, %", 0, lambda p: 100 * (p.variability_ratio - 1)),
-    "rmse_mean_removed": Metric("RMSE, mean removed", 0, lambda p: np.sqrt(_mse_without_bias(p))),
+    "rmse_mean_removed": Metric("RMSE, mean removed", 0, lambda p: np.sqrt(p.mse_without_bias)),
     "nse_mean_removed": Metric(
-        "NSE, mean removed", 1, lambda p: 1 - ratio(_mse_without_bias(p), p.observed_sd**2)
+        "NSE, mean removed", 1, lambda p: 1 - ratio(p.mse_without_bias, p.observed_sd**2)
     ),
     "kge_mean_removed": Metric("KGE, mean removed", 1, lambda p: p.kge_without_bias),
 }
@@ -93,7 +75,7 @@ def extent_scores(
     simulated: FloatArray, observed: FloatArray, threshold: float
 ) -> dict[str, FloatArray]:
     """Agreement on what is wet along the last axis, as in Hoch et al. 2017."""
-    known = ~np.isnan(simulated + observed)
+    known = ~(np.isnan(simulated) | np.isnan(observed))
     wet, seen = known & (simulated >= threshold), known & (observed >= threshold)
     hits = (wet & seen).sum(-1)
     return {

@@ -1,147 +1,179 @@
-"""Scoring several products on the same months, and writing the series and the scores."""
+"""Scoring several products on the same steps, and writing the series and the scores."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, TimeArray, present_mean, present_median, ratio
+from lora.arrays import BoolArray, FloatArray, TimeArray, present_median, ratio
 from lora.errors import note, some
-from lora.files import atomic, write_csv
-from lora.mosaic.netcdf import TIME_UNITS, stamp
-from lora.validation.cross_validation import Prediction
-from lora.validation.metrics import METRICS, score
+from lora.files import csv_cell, write_cells
+from lora.parallel import blocks
+from lora.skill import Pair
+from lora.validation.far_means import note_far_means
+from lora.validation.metrics import METRICS
+from lora.validation.products import MEAN, MEAN_RIVER
+from lora.validation.series_file import Band, SiteSeries
 from lora.weighting.weights import sharing_enough
 
 INTERVAL_COLUMNS = ("coverage90", "width90", "crps", "ncrps", "variance_ratio", "error_ratio")
+INTERVAL_LEVELS = np.arange(1, 20) / 20
 Scores = dict[str, dict[str, FloatArray]]  # by product, then metric; one value per site
+# Sites are scored in blocks of this many values, which stay in the processor's cache.
+_BLOCK_VALUES = 60_000
+
+
+class Probabilistic(Band, Protocol):
+    """What scoring needs of a prediction. Arrays are (site, time), but for the last."""
+
+    @property
+    def crps(self) -> FloatArray: ...
+    @property
+    def probability_below(self) -> FloatArray: ...
+    @property
+    def fitted_variance(self) -> FloatArray: ...
 
 
 @dataclass(frozen=True)
-class Results:
-    ids: list[str]
-    times: TimeArray
-    observed: FloatArray
-    series: dict[str, FloatArray]  # by product, as (site, time)
-    scored: BoolArray  # (site, time): the steps on which all products are compared
+class Results(SiteSeries):
+    """Series with their scores. `coverage` is by product, at each of `INTERVAL_LEVELS`."""
+
     scores: Scores
-    predictions: Mapping[str, Prediction] = field(default_factory=dict)
+    coverage: dict[str, FloatArray]
 
     def median(self, product: str, metric: str) -> float:
+        """Over the sites where the metric is defined."""
         return present_median(self.scores[product][metric])
 
     def steps(self, product: str) -> BoolArray:
+        """The (site, time) steps on which this product was scored."""
         return self.scored & (self.scores[product]["months"] > 0)[:, None]
 
     def reliability(self, product: str, levels: FloatArray) -> FloatArray:
         """The share of all observations inside the central interval of each level."""
-        below = self.predictions[product].probability_below[self.steps(product)]
-        return ratio((np.abs(below[:, None] - 0.5) <= levels / 2).sum(axis=0), len(below))
+        return np.interp(levels, INTERVAL_LEVELS, self.coverage[product])
 
 
 def shared_steps(
     observed: FloatArray, series: Mapping[str, FloatArray], least: int
 ) -> tuple[BoolArray, BoolArray]:
-    """The (site, time) steps to score, and the (site, product) pairs that take part."""
-    steps, takes_part = np.zeros(observed.shape, bool), np.zeros((len(observed), len(series)), bool)
-    for site, record in enumerate(observed):
-        present = np.stack([~np.isnan(values[site] + record) for values in series.values()], axis=1)
-        takes_part[site] = sharing_enough(present, least)
-        steps[site] = present[:, takes_part[site]].all(axis=1) & takes_part[site].any()
+    """The (site, time) steps to score, and the (site, product) pairs that take part.
+
+    A product is set aside at a site where it would leave the rest fewer than `least` steps.
+    """
+    present, recorded = np.empty((len(series), *observed.shape), bool), ~np.isnan(observed)
+    for layer, values in zip(present, series.values(), strict=True):
+        layer[:] = recorded & ~np.isnan(values)
+    steps = np.asarray(present.all(axis=0))
+    takes_part = np.ones((len(observed), len(series)), bool)
+    for site in np.flatnonzero(steps.sum(axis=1) < max(least, 1)):
+        takes_part[site] = sharing_enough(present[:, site].T, least)
+        steps[site] = present[takes_part[site], site].all(axis=0) & takes_part[site].any()
     return steps, takes_part
 
 
-def _interval_scores(
-    prediction: Prediction, observed: FloatArray, mse: FloatArray
-) -> dict[str, FloatArray]:
-    def mean(values: np.ndarray) -> FloatArray:
-        return present_mean(values + 0 * (observed + prediction.sd), 1)
+def _site_scores(
+    simulated: FloatArray, observed: FloatArray, used: BoolArray
+) -> tuple[dict[str, FloatArray], FloatArray]:
+    """Every metric, and the simulated mean."""
+    parts = []
+    for block in blocks(len(observed), max(_BLOCK_VALUES // observed.shape[1], 1)):
+        sites = slice(block.start, block.stop)
+        pair = Pair.of(simulated[sites], np.where(used[sites], observed[sites], np.nan))
+        parts.append([pair.simulated_mean, *(metric.compute(pair) for metric in METRICS.values())])
+    mean, *columns = np.concatenate(parts, axis=1)
+    return dict(zip(METRICS, columns, strict=True)), mean
 
-    inside = (prediction.lower90 <= observed) & (observed <= prediction.upper90)
-    crps = mean(prediction.crps)
+
+def _mean_over(used: BoolArray, values: np.ndarray) -> FloatArray:
+    used = used & np.isfinite(values)
+    return ratio(np.where(used, values, 0).sum(axis=1, dtype=float), used.sum(axis=1))
+
+
+def _interval_scores(
+    prediction: Probabilistic, observed: FloatArray, used: BoolArray, mse: FloatArray
+) -> dict[str, FloatArray]:
+    lower, upper, sd = prediction.lower90, prediction.upper90, prediction.sd
+    used = used & ~np.isnan(sd)
+    crps = _mean_over(used, prediction.crps)
     return {
-        "coverage90": mean(inside),
-        "width90": mean(prediction.upper90 - prediction.lower90),
+        "coverage90": _mean_over(used, (lower <= observed) & (observed <= upper)),
+        "width90": _mean_over(used, upper - lower),
         "crps": crps,
-        "ncrps": ratio(crps, mean(observed)),
-        "variance_ratio": ratio(mse, mean(prediction.sd**2)),
+        "ncrps": ratio(crps, _mean_over(used, observed)),
+        "variance_ratio": ratio(mse, _mean_over(used, sd**2)),
         "error_ratio": ratio(mse, prediction.fitted_variance),
     }
+
+
+def _coverage(probability_below: FloatArray) -> FloatArray:
+    from_centre = np.sort(np.abs(probability_below - 0.5))
+    return ratio(np.searchsorted(from_centre, INTERVAL_LEVELS / 2, "right"), len(from_centre))
 
 
 def score_products(
     ids: list[str],
     times: TimeArray,
     observed: FloatArray,
-    series: dict[str, FloatArray],
+    series: Mapping[str, FloatArray],
     least_steps: int,
-    predictions: Mapping[str, Prediction] | None = None,
+    predictions: Mapping[str, Probabilistic] | None = None,
+    *,
+    derived: Collection[str] = (),
+    variable: str = "discharge",
 ) -> Results:
+    """Score each of the (site, time) `series` against `observed`, all on the same steps.
+
+    Products in `predictions` also get the scores of their intervals. One product is held at a
+    time, so both mappings may load on demand. Where the `variable` is discharge, a note names the
+    sites where one simulation's mean is far from the others'. Predictions and `derived` products
+    are made from the others, so they take no part in that.
+    """
+    predictions = predictions or {}
     steps, takes_part = shared_steps(observed, series, least_steps)
     scores: Scores = {}
-    for (name, values), sites in zip(series.items(), takes_part.T, strict=True):
+    coverage, means = {}, {}
+    for name, sites in zip(series, takes_part.T, strict=True):
         used = steps & sites[:, None]
-        record = np.where(used, observed, np.nan)
-        scores[name] = {"months": used.sum(axis=1).astype(float), **score(values, record)}
-        if predictions and name in predictions:
-            scores[name] |= _interval_scores(predictions[name], record, scores[name]["mse"])
+        metrics, means[name] = _site_scores(series[name], observed, used)
+        scores[name] = {"months": used.sum(axis=1).astype(float), **metrics}
+        if (prediction := predictions.get(name)) is not None:
+            scores[name] |= _interval_scores(prediction, observed, used, metrics["mse"])
+            coverage[name] = _coverage(prediction.probability_below[used])
         if len(lacking := np.flatnonzero(~sites)):
             note(
                 f"{name} has too few values to be scored at {len(lacking)} site(s): "
                 f"{some((ids[n] for n in lacking), 3)}."
             )
-    return Results(ids, times, observed, series, steps, scores, predictions or {})
+    if variable == "discharge":
+        made = {*derived, *predictions, *((MEAN, MEAN_RIVER) if predictions else ())}
+        independent = {name: mean for name, mean in means.items() if name not in made}
+        note_far_means(ids, independent, _mean_over(steps, observed))
+    return Results(ids, times, observed, series, steps, predictions, scores, coverage)
 
 
 def write_scores(path: Path, results: Results, count_column: str = "months") -> None:
-    extra = INTERVAL_COLUMNS if results.predictions else ()
-    rows = (
-        {"gauge": id, "product": product, count_column: int(scores["months"][site])}
-        | {name: float(values[site]) for name, values in scores.items() if name != "months"}
-        for site, id in enumerate(results.ids)
+    """scores.csv: a row for each site and product. `count_column` heads the number of steps."""
+    columns = ("months", *METRICS, *(INTERVAL_COLUMNS if results.bands else ()))
+    blank = np.full(len(results.ids), np.nan)
+    tables = {
+        csv_cell(product): np.column_stack([scores.get(name, blank) for name in columns])
         for product, scores in results.scores.items()
+    }
+    # One format for a whole row is several times as fast as one for each cell.
+    numbers = ",".join(["%.10g"] * len(columns))
+    rows = (
+        [id, product, *(numbers % tuple(table[site].tolist())).replace("nan", "").split(",")]
+        for site, id in enumerate(map(csv_cell, results.ids))
+        for product, table in tables.items()
     )
-    write_csv(path, ("gauge", "product", count_column, *METRICS, *extra), rows)
+    write_cells(path, ("gauge", "product", count_column, *columns[1:]), rows)
 
 
 def write_series(
     path: Path, results: Results, title: str, variable: str = "discharge", units: str = "m3 s-1"
 ) -> None:
-    import xarray
-
-    blank = np.full(results.observed.shape, np.nan, np.float32)
-
-    def by_product(name: str) -> FloatArray:
-        return np.stack(
-            [getattr(results.predictions.get(p), name, blank) for p in results.series],
-            dtype=np.float32,
-        )
-
-    cube = ("product", "gauge", "time")
-    variables = {
-        "observed": (cube[1:], results.observed, {"units": units}),
-        "scored": (
-            cube[1:],
-            results.scored.astype(np.int8),
-            {"long_name": "1 where products are compared"},
-        ),
-        variable: (
-            cube,
-            np.stack(list(results.series.values()), dtype=np.float32),
-            {"units": units},
-        ),
-    }
-    for name in ("lower90", "upper90", "sd") if results.predictions else ():
-        variables[name] = (cube, by_product(name), {"units": units})
-    labels = {"product": list(results.series), "gauge": results.ids}
-    coordinates = {name: np.array(values, object) for name, values in labels.items()}
-    dataset = xarray.Dataset(
-        variables, coordinates | {"time": results.times.astype("M8[s]")}, stamp() | {"title": title}
-    )
-    encoding: dict[str, dict[str, object]] = {
-        name: {"zlib": True, "complevel": 1, "chunksizes": (1, *blank.shape)[-len(dims) :]}
-        for name, (dims, _, _) in variables.items()
-    }
-    with atomic(path) as partial:
-        dataset.to_netcdf(partial, encoding=encoding | {"time": {"units": TIME_UNITS}})
+    """series.nc, in which the simulated series are named `variable`."""
+    results.write(path, title, variable, units)
