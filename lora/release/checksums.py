@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from lora.errors import InputError
@@ -11,6 +12,7 @@ LIST_NAME = "SHA256SUMS"
 
 
 def sha256(path: Path) -> str:
+    """The file's digest in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -25,10 +27,10 @@ def _contents(folder: Path) -> dict[str, Path]:
     return found
 
 
-def write_checksums(folder: Path) -> int:
-    lines = [f"{sha256(path)}  {name}\n" for name, path in _contents(folder).items()]
-    (folder / LIST_NAME).write_text("".join(lines), encoding="utf-8")
-    return len(lines)
+def write_checksums(listing: Path, names: Sequence[str]) -> None:
+    """List the digests of these files, which are named relative to the listing's folder."""
+    lines = [f"{sha256(listing.parent / name)}  {name}\n" for name in names]
+    listing.write_text("".join(lines), encoding="utf-8")
 
 
 def verify_release(folder: Path) -> int:

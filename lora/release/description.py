@@ -1,19 +1,15 @@
-"""How a release describes itself: NetCDF attributes, README, citation and Zenodo metadata."""
+"""What a release says about itself, in every file that carries metadata."""
 
 import datetime
-import html
 import os
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import jinja2
-
-from lora.arrays import present_median
 from lora.config.model import Config
 from lora.config.release import Creator
 from lora.errors import InputError
+from lora.release.licences import Licence
 
 PAPER = (
     "Hobeichi, S., Abramowitz, G., Evans, J. and Beck, H. E. (2019): Linear Optimal Runoff "
@@ -27,6 +23,7 @@ INDEPENDENT = (
 
 
 def release_time() -> datetime.datetime:
+    """Now, or `SOURCE_DATE_EPOCH` where that is set to make a release reproducible."""
     if (epoch := os.environ.get("SOURCE_DATE_EPOCH")) is None:
         return datetime.datetime.now(datetime.UTC)
     if not re.fullmatch(r"\d{1,11}", epoch):
@@ -36,31 +33,33 @@ def release_time() -> datetime.datetime:
     return datetime.datetime.fromtimestamp(int(epoch), datetime.UTC)
 
 
-def _stated(entries: dict[str, Any]) -> dict[str, Any]:
+def stated(entries: dict[str, Any]) -> dict[str, Any]:
+    """The entries that have a value. Archives refuse empty fields."""
     return {key: value for key, value in entries.items() if value not in (None, "")}
-
-
-def _markdown(text: str) -> str:
-    return re.sub(r"([\\`*_<>\[\]|&])", r"\\\1", " ".join(text.split()))
 
 
 @dataclass(frozen=True)
 class Description:
+    """One version of the dataset that a config describes."""
+
     config: Config
     version: str
     created: datetime.datetime
 
     @property
     def stem(self) -> str:
+        """How the names of the gridded files begin."""
         return f"{self.config.name}_v{self.version}"
 
     @property
     def title(self) -> str:
+        """The user's title or a plain one, marked as not the paper's dataset."""
         own = self.config.release.title or f"{self.config.name}: merged monthly runoff"
         return f"{own} (independent implementation of the LORA method)"
 
     @property
     def summary(self) -> str:
+        """The abstract."""
         config = self.config
         generated = (
             f"Monthly runoff and its uncertainty on a {config.grid.resolution:g} degree grid from "
@@ -72,20 +71,31 @@ class Description:
 
     @property
     def keywords(self) -> list[str]:
-        return list(
-            dict.fromkeys(["runoff", "hydrology", "uncertainty", *self.config.release.keywords])
-        )
+        """The standard keywords and the user's, each once."""
+        words = ["runoff", "hydrology", "uncertainty", *self.config.release.keywords]
+        return list(dict.fromkeys(filter(None, map(str.strip, words))))
+
+    @property
+    def licence(self) -> Licence:
+        """The config's licence, in SPDX's spelling where it has one."""
+        return Licence.parse(self.config.release.licence)
+
+    @property
+    def stated_creators(self) -> list[Creator]:
+        """The config's creators that have a name."""
+        return [own for own in self.config.release.creators if own.name.replace(",", "").strip()]
 
     @property
     def creators(self) -> list[Creator]:
-        return self.config.release.creators or [Creator(name="Creators not stated")]
+        """At least one, since both citation formats require it."""
+        return self.stated_creators or [Creator(name="Creators not stated")]
 
     def attributes(self, first_day: object, last_day: object) -> dict[str, Any]:
         """CF and ACDD global attributes."""
         release, grid = self.config.release, self.config.grid.target
         created = self.created.strftime("%Y-%m-%dT%H:%M:%SZ")
         institutions = dict.fromkeys(c.affiliation for c in release.creators if c.affiliation)
-        return _stated(
+        return stated(
             {
                 "Conventions": "CF-1.8, ACDD-1.3",
                 "title": self.title,
@@ -97,9 +107,9 @@ class Description:
                 "history": f"{created} lora release",
                 "date_created": created,
                 "references": PAPER,
-                "creator_name": "; ".join(creator.name for creator in release.creators),
+                "creator_name": "; ".join(creator.name for creator in self.stated_creators),
                 "institution": "; ".join(institutions),
-                "license": release.licence or "not stated",
+                "license": self.licence.text or "not stated",
                 "geospatial_lat_min": grid.lat[-1],
                 "geospatial_lat_max": grid.lat[0],
                 "geospatial_lon_min": grid.lon[0],
@@ -108,70 +118,4 @@ class Description:
                 "time_coverage_end": f"{last_day}T00:00:00Z",
                 "time_coverage_resolution": "P1M",
             }
-        )
-
-    def citation(self) -> dict[str, Any]:
-        """Citation File Format 1.2."""
-
-        def author(creator: Creator) -> dict[str, Any]:
-            family, comma, given = creator.name.partition(",")
-            person = {
-                "family-names": family.strip(),
-                "given-names": given.strip(),
-                "affiliation": creator.affiliation,
-            }
-            orcid = creator.orcid and f"https://orcid.org/{creator.orcid}"
-            return _stated((person if comma else {"name": creator.name}) | {"orcid": orcid})
-
-        return _stated(
-            {
-                "cff-version": "1.2.0",
-                "message": f"Please cite this dataset, and the method: {PAPER}",
-                "type": "dataset",
-                "title": self.title,
-                "abstract": self.summary,
-                "authors": [author(creator) for creator in self.creators],
-                "version": self.version,
-                "date-released": self.created.date().isoformat(),
-                "doi": self.config.release.doi,
-                "license": self.config.release.licence,
-                "keywords": self.keywords,
-            }
-        )
-
-    def zenodo(self) -> dict[str, Any]:
-        licence = self.config.release.licence
-        return _stated(
-            {
-                "upload_type": "dataset",
-                "title": self.title,
-                "description": html.escape(self.summary),  # Zenodo reads this field as HTML
-                "creators": [_stated(creator.model_dump()) for creator in self.creators],
-                "version": self.version,
-                "publication_date": self.created.date().isoformat(),
-                "doi": self.config.release.doi,
-                "license": licence and licence.lower(),
-                "keywords": self.keywords,
-                "references": [PAPER],
-            }
-        )
-
-    def readme(self, scores: list[dict[str, str]], has_zarr: bool, has_observed: bool) -> str:
-        def skill(product: str) -> str:
-            rows = [row for row in scores if row["product"] == product and row["kge"]]
-            kge, nse = (
-                present_median([float(row[key] or "nan") for row in rows]) for key in ("kge", "nse")
-            )
-            return f"{len(rows)} | {kge:.2f} | {nse:.2f}"
-
-        environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
-        environment.filters["text"] = _markdown
-        template = environment.from_string(Path(__file__).with_name("readme.md").read_text("utf-8"))
-        return template.render(
-            about=self,
-            release=self.config.release,
-            skill=skill,
-            has_zarr=has_zarr,
-            has_observed=has_observed,
-            paper=PAPER,
         )

@@ -109,6 +109,7 @@ def _skill(folder: Path) -> dict[str, str]:
 
 
 def describe_differences(first: Path, second: Path) -> list[str]:
+    """The lines that `lora diff` prints. Each folder is a run or a release."""
     for folder in (first, second):
         runoff_pattern(folder)
     sections = _provenance_sections(first, second) | {

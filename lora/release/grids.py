@@ -14,6 +14,7 @@ from lora.grid import Grid, Land, days_in
 from lora.mosaic.netcdf import VARIABLES, write_grids
 from lora.readers.grids.opening import open_field
 from lora.release.description import Description
+from lora.release.staging import Staging
 
 
 def _repacked(variable: h5py.Dataset, step: int) -> bytes:
@@ -22,16 +23,16 @@ def _repacked(variable: h5py.Dataset, step: int) -> bytes:
     return bytes(deflate.zlib_compress(deflate.zlib_decompress(packed, size), 3))
 
 
-def write_yearly_files(runoff: Path, folder: Path, description: Description) -> None:
-    """The chunks are never decoded to numbers, so the values are the run's bit for bit."""
+def write_yearly_files(runoff: Path, staging: Staging, description: Description) -> None:
+    """One file per year. Chunks are never decoded, so the values are the run's bit for bit."""
     grid, months = description.config.grid.target, description.config.period.months
+    names = gridded_variables(runoff)
     with h5py.File(runoff, "r", locking=False) as product:
-        names = [name for name in VARIABLES if name in product]
         for year, steps in group_indices(months.astype("M8[Y]").astype(int) + 1970).items():
             chunks = ([_repacked(product[name], step) for name in names] for step in steps.tolist())
             attributes = description.attributes(*months[steps[[0, -1]]].astype("M8[D]"))
             write_grids(
-                folder / f"{description.stem}_{year}.nc",
+                staging.new(f"{description.stem}_{year}.nc"),
                 grid,
                 months[steps],
                 names,
@@ -40,7 +41,14 @@ def write_yearly_files(runoff: Path, folder: Path, description: Description) -> 
             )
 
 
+def gridded_variables(runoff: Path) -> list[str]:
+    """The names of the monthly fields in runoff.nc, which depend on the method."""
+    with h5py.File(runoff, "r", locking=False) as product:
+        return [name for name in VARIABLES if name in product]
+
+
 def write_zarr(runoff: Path, store: Path, description: Description) -> None:
+    """All years in one store, in chunks of twelve months."""
     import xarray
 
     first, last = description.config.period.months[[0, -1]].astype("M8[D]")

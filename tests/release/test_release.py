@@ -6,19 +6,18 @@ import subprocess
 import time
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 import pytest
 import rasterio
 import xarray as xr
 import yaml
-from compliance_checker.runner import CheckSuite
 
 from lora.errors import InputError
 from lora.grid import Grid
 from lora.release import building
 from lora.release.checksums import verify_release
 from lora.release.differences import describe_differences
+from tests.support.compliance import complaints
 from tests.support.grids import read
 from tests.support.running import LORA, cli
 from tests.support.tiny import Tiny
@@ -62,19 +61,10 @@ def test_yearly_files_and_zarr_hold_the_runs_values(release, finished):
     )
 
 
-@pytest.mark.parametrize(("checker", "least_weight"), [("cf:1.8", 2), ("acdd:1.3", 3)])
-def test_the_compliance_checker_finds_no_error(release, other, checker, least_weight):
-    suite = CheckSuite()
-    suite.load_all_available_checkers()
+@pytest.mark.parametrize(("convention", "least_weight"), [("CF-1.8", 2), ("ACDD-1.3", 3)])
+def test_the_compliance_checker_finds_no_error(release, other, convention, least_weight):
     for path in (release / YEAR, other.out.parent / "v2/synthetic-tiny_v2_2000.nc"):
-        with netCDF4.Dataset(path) as dataset:
-            results, errors = suite.run_all(dataset, [checker])[checker]
-        failed = [
-            (r.name, r.msgs)
-            for r in results
-            if r.weight >= least_weight and r.value[0] < r.value[1]
-        ]
-        assert results and not errors and not failed
+        assert not complaints(path, convention, least_weight)
 
 
 def test_gdal_sees_the_grid_dates_and_values(release, finished):
@@ -159,7 +149,7 @@ def test_a_release_is_never_overwritten_nor_left_half_made(
         "release", finished.out, "--version", "2", "--out", release, status=2
     )
     assert verify_release(release) > 20
-    monkeypatch.setattr(building, "write_checksums", lambda folder: 1 / 0)
+    monkeypatch.setattr(building, "write_checksums", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         building.build_release(finished.out, "1", tmp_path / "v", False, False)
     assert not list(tmp_path.iterdir())
