@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint docs lock
+.PHONY: demo test lint generated lock
 
 demo: .venv/.product
 	$(BIN)/lora demo
@@ -13,10 +13,11 @@ test: .venv/.tools
 lint: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/mypy
 
-docs: .venv/.product
-	$(BIN)/python -m lora.config.reference > docs/reference/configuration.md
+generated: .venv/.product
+	$(BIN)/python -m lora.config.generated
 
 # Needs uv.
 lock:

@@ -5,11 +5,11 @@ import dataclasses
 import sys
 
 import numpy as np
+from lora.stages.jobs import read_settings
 
 import lora
 from lora.parallel import Workers
 from lora.stages.fitting import load_scene
-from lora.stages.jobs import read_settings
 from lora.validation.cross_validation import split_sample, ungauged
 from lora.weighting.plus.fit import Ablation
 from lora.weighting.plus.method import Plus

@@ -4,16 +4,15 @@ import csv
 import fcntl
 import json
 import os
-import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
+from lora import ownership
 from lora.errors import note
 
-PARTIAL_PREFIX = ".partial-"
-LISTING = ".written"
+PARTIAL_PREFIX = ownership.PARTIAL_PREFIX
+LISTING = ownership.FIGURE_LISTING
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -26,17 +25,21 @@ def bundled(name: str) -> Path:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A temporary name to write to, which becomes `path` only if the block succeeds."""
+    """A temporary name to write to, which becomes `path` only if the block succeeds.
+
+    In an output folder, a file that LORA did not write is never replaced: that is an InputError.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{PARTIAL_PREFIX}{os.getpid()}-{path.name}")
     try:
         yield partial
-        partial.replace(path)
+        ownership.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 
 
 def try_lock(descriptor: int, mode: int) -> bool:
+    """Take a `flock` if it is free. Where the file system has none, say so and go on."""
     try:
         fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -47,31 +50,19 @@ def try_lock(descriptor: int, mode: int) -> bool:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8")
 
 
 def remove_listed(folder: Path) -> None:
-    """Remove the files that LORA listed as its own in a folder, and none that a user added."""
-    if (listing := folder / LISTING).exists():
-        for name in listing.read_text("utf-8").splitlines():
-            (folder / Path(name).name).unlink(missing_ok=True)
-        listing.unlink()
+    """Remove the files that LORA wrote in a folder, and none that a user added."""
+    ownership.remove_own(folder)
 
 
 def write_json(path: Path, content: object) -> None:
+    """Write indented JSON, whole or not at all."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
-
-
-def save(path: Path, content: object) -> None:
-    """Keep an intermediate result. Only the version that wrote it reads it."""
-    with atomic(path) as partial, partial.open("wb") as file:
-        pickle.dump(content, file, protocol=5)
-
-
-def load(path: Path) -> Any:
-    with path.open("rb") as file:
-        return pickle.load(file)
 
 
 def csv_cell(value: object) -> object:
@@ -92,6 +83,7 @@ def write_cells(path: Path, columns: Sequence[str], rows: Iterable[Iterable[obje
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    """Write a table. A key that a row lacks, or NaN, gives an empty cell."""
     write_cells(path, columns, (map(csv_cell, map(row.get, columns)) for row in rows))
 
 

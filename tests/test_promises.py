@@ -10,7 +10,7 @@ import pytest
 import lora
 from lora import files
 from lora.config.benchmark import load_benchmark
-from lora.config.reference import reference_page
+from lora.config.generated import generated_files
 
 ROOT = Path(__file__).parents[1]
 
@@ -43,10 +43,9 @@ def test_text_like_a_formula_is_guarded_and_read_back(tmp_path, text):
     assert files.read_csv(tmp_path / "a.csv") == [{"text": text, "number": "-1.5"}]
 
 
-def test_the_configuration_page_is_current():
-    assert (ROOT / "docs/reference/configuration.md").read_text() == reference_page(), (
-        "run `make docs`"
-    )
+def test_the_generated_files_are_current():
+    for name, text in generated_files(ROOT).items():
+        assert (ROOT / name).read_text() == text, "run `make generated`"
 
 
 def test_the_configs_in_the_docs_are_valid(tmp_path):

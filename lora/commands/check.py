@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> None:
     from lora.config.loading import load_config
-    from lora.stages.checking import check
+    from lora.running.checking import check
 
     found = check(load_config(arguments.config))
     say("\n".join([*found.readings, *(f"Note: {message}" for message in found.notes)]))

@@ -11,6 +11,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> None:
-    from lora.stages.demo import run_demo
+    from lora.running.demo import run_demo
 
     run_demo(arguments.out, arguments.cores, arguments.years, say)

@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> None:
-    from lora.stages.demo import write_starting_config
+    from lora.running.demo import write_starting_config
 
     path = write_starting_config(arguments.folder)
     say(f"Wrote {path}. Point it at your files, then run: lora check {path}")

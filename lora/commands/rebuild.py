@@ -15,6 +15,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> None:
-    from lora.stages.rebuilding import rebuild
+    from lora.running.rebuilding import rebuild
 
     rebuild(arguments.release, arguments.inputs, arguments.out, arguments.cores, say)

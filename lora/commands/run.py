@@ -17,7 +17,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> None:
     from lora.config.loading import load_config
-    from lora.stages.running import default_out, run_workflow
+    from lora.running.folder import default_out
+    from lora.running.run import run_workflow
 
     config = load_config(arguments.config)
     out = arguments.out or default_out(config.name)
@@ -25,8 +26,8 @@ def main(arguments: Namespace) -> None:
         config,
         out,
         arguments.cores,
-        arguments.product_only,
-        arguments.snakemake,
         say,
-        arguments.method,
+        product_only=arguments.product_only,
+        overrides={"method": arguments.method},
+        extra=arguments.snakemake,
     )

@@ -1,8 +1,10 @@
 """Reading a YAML file into a validated model, with errors that a user can act on."""
 
 import difflib
+import reprlib
 import typing
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +18,53 @@ from lora.text import read_text
 Model = TypeVar("Model", bound=BaseModel)
 
 
+class _TooLargeError(Exception):
+    pass
+
+
+# Far beyond any real config, and small enough to refuse at once.
+_DEEPEST_NESTING = 30
+_MOST_VALUES = 200_000
+
+
 class _Loader(yaml.SafeLoader):
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._depth = 0
+        # Of each finished node, with its aliases written out: how many values, and how deep.
+        self._extent: dict[yaml.Node, tuple[int, int]] = {}
+
+    def fetch_flow_collection_start(self, kind: Any) -> None:
+        # The scanner looks ahead through all open brackets before the composer sees the first.
+        if self.flow_level > _DEEPEST_NESTING:
+            self._refuse(f"it is nested over {_DEEPEST_NESTING} levels deep", self.get_mark())
+        super().fetch_flow_collection_start(kind)
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        mark, is_alias = self.peek_event().start_mark, self.check_event(yaml.AliasEvent)
+        if self._depth > _DEEPEST_NESTING:
+            self._refuse(f"it is nested over {_DEEPEST_NESTING} levels deep", mark)
+        self._depth += 1
+        node: Any = super().compose_node(parent, index)
+        self._depth -= 1
+        if is_alias and node not in self._extent:
+            self._refuse("an alias stands inside its own anchor", mark)
+        if not is_alias:
+            is_mapping, is_scalar = (
+                isinstance(node, k) for k in (yaml.MappingNode, yaml.ScalarNode)
+            )
+            children = [] if is_scalar else chain(*node.value) if is_mapping else node.value
+            sizes, depths = zip((0, 0), *(self._extent[child] for child in children), strict=True)
+            self._extent[node] = 1 + sum(sizes), 1 + max(depths)
+        if self._extent[node][0] > _MOST_VALUES:
+            self._refuse(f"with its aliases it holds over {_MOST_VALUES:,} values", mark)
+        if self._extent[node][1] > _DEEPEST_NESTING:
+            self._refuse(f"it is nested over {_DEEPEST_NESTING} levels deep", mark)
+        return node
+
+    def _refuse(self, problem: str, mark: Any) -> None:
+        raise _TooLargeError(f"line {mark.line + 1}: {problem}")
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         # Plain YAML lets a repeated key replace the first, which would drop a member unseen.
         seen = set()
@@ -31,8 +79,13 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping in a user's YAML file. A repeated key, or a vast structure, is an InputError."""
     try:
         content = yaml.load(read_text(path), _Loader)
+    except _TooLargeError as error:
+        raise InputError(
+            f"{path}, {error}, which no config needs. Write the settings out plainly."
+        ) from None
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
@@ -73,16 +126,18 @@ def _explain(model: type[BaseModel], problem: Any) -> str:
         return f"{key}: this key is required. Add it."
     if problem["type"] == "value_error":
         return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
+    found = reprlib.repr(problem["input"])
     if problem["type"] == "model_type":
         keys = ", ".join(_keys_beside(model, (*location, "")))
-        return f"{key}: found {problem['input']!r}. Give a mapping, with keys from: {keys}."
-    return f"{key}: found {problem['input']!r}. {problem['msg']}."
+        return f"{key}: found {found}. Give a mapping, with keys from: {keys}."
+    return f"{key}: found {found}. {problem['msg']}."
 
 
 def validate(model: type[Model], content: dict[str, Any], path: Path) -> Model:
     """`content` as a model, with its paths taken relative to the file at `path`."""
     try:
-        return model.model_validate(content, context={"folder": path.absolute().parent.resolve()})
+        context = {"folder": path.absolute().parent.resolve(), "downloads": {}}
+        return model.model_validate(content, context=context)
     except ValidationError as error:
         problems = error.errors()
         # Of the branches of a union, the one that got furthest is the one the user meant.

@@ -16,7 +16,7 @@ from lora.config.maps import (
 )
 from lora.config.release import Release
 from lora.config.routing import Routing
-from lora.config.sources import Fraction, Month, Section
+from lora.config.sources import Fraction, Month, Section, named_paths, with_names
 from lora.version import FORMAT_VERSION
 from lora.weighting.registry import METHODS
 
@@ -197,6 +197,9 @@ class Subset(Section):
 
 
 class Validation(Section):
+    methods: list[MethodName] | None = Field(
+        None, description="Methods to test; by default all. The delivered one always is."
+    )
     rivals: dict[str, Rival] = Field({}, description="Other products to score, by name.")
     subset: Subset | None = Field(None, description="A mean of chosen members, like Best4.")
     figure_formats: list[Literal["pdf", "svg"]] = Field(
@@ -225,9 +228,21 @@ class Study(Section):
     )
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    _downloads: dict[Path, str] = PrivateAttr(default_factory=dict)
 
     def model_post_init(self, context: Any) -> None:
         self._folder = (context or {}).get("folder", self._folder)
+        self._downloads = (context or {}).get("downloads", self._downloads)
+
+    @property
+    def downloads(self) -> dict[Path, str]:
+        """The URL behind each path that lies in the download cache."""
+        return self._downloads
+
+    def as_written(self) -> dict[str, Any]:
+        """The keys that were given, as plain values, with absolute paths and with URLs."""
+        names = {path: self.downloads.get(path, str(path)) for path in named_paths(self)}
+        return with_names(self.model_dump(exclude_unset=True, by_alias=True), names)
 
     @property
     def folder(self) -> Path:
@@ -262,6 +277,9 @@ class Config(Study):
     """A validated run configuration, with every path absolute."""
 
     method: MethodName = Field("lora", description="Method of the delivered product.")
+    assimilate: bool = Field(
+        False, description="Correct each month of the grid with that month's gauges."
+    )
     members: dict[str, Member] = Field(min_length=1, description="Models to merge, by name.")
     gauges: GaugeSources = Field(min_length=1, description="Sources of observed discharge.")
     attributes: dict[str, MapSource] = Field(
@@ -286,6 +304,12 @@ class Config(Study):
         default_factory=Release, description="How `lora release` describes the dataset."
     )
     cluster: Cluster | None = Field(None, description="Run the heavy stages on a dask cluster.")
+
+    @property
+    def validated_methods(self) -> list[str]:
+        """The methods that a whole run tests, in the registry's order."""
+        wanted = METHODS if self.validation.methods is None else self.validation.methods
+        return [name for name in METHODS if name in wanted or name == self.method]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

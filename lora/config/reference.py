@@ -1,4 +1,4 @@
-"""Prints docs/reference/configuration.md from the models: `make docs`."""
+"""The reference page of the configuration, made from the models."""
 
 from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
@@ -12,10 +12,11 @@ from lora.config.model import Config, Study
 
 _INTRODUCTION = """# Configuration
 
-<!-- Generated from lora/config by `make docs`. -->
+<!-- Generated from lora/config by `make generated`. -->
 
 A config is one YAML file; `lora init` writes one to start from. Paths are absolute, or relative
-to that file. Wherever a section has a `path`, a bare path or glob can stand for the section. An
+to that file, or [URLs with a checksum](../how-to/downloads.md).
+Wherever a section has a `path`, a bare path or glob can stand for the section. An
 unknown or repeated key is an error. [Formats](formats.md) says what the files may hold.
 """
 
@@ -50,9 +51,6 @@ def _sections(model: type[BaseModel], seen: set[type[BaseModel]]) -> Iterator[st
 
 
 def reference_page() -> str:
+    """The page as Markdown."""
     seen: set[type[BaseModel]] = set()
     return "\n".join([_INTRODUCTION, *_sections(Config, seen), *_sections(Benchmark, seen)])
-
-
-if __name__ == "__main__":
-    print(reference_page(), end="")

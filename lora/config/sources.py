@@ -1,13 +1,14 @@
 """What all sections of the configuration share: paths, months and strictness."""
 
+import dataclasses
 import datetime
 import glob
 import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -16,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from lora.downloads import cache_path, is_url
 from lora.errors import InputError
 
 
@@ -27,13 +29,33 @@ def _month(value: object) -> str:
     return f"{match[1]}-{int(match[2]):02}"
 
 
-def _anchored(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path.cwd()) / path.expanduser()
+class LocatedText(str):
+    """Text from a config, with the folder at which it starts if it is a relative path."""
+
+    folder: Path
+
+    def __new__(cls, text: str, folder: Path) -> "LocatedText":
+        located = super().__new__(cls, text)
+        located.folder = folder
+        return located
+
+
+def _on_disk(value: object, info: ValidationInfo) -> object:
+    """A relative path made absolute, or the place in the cache for a URL."""
+    context = info.context or {}
+    if isinstance(value, str) and is_url(value):
+        path = cache_path(value)
+        context.get("downloads", {})[path] = str(value)
+        return path
+    if not isinstance(value, str | Path):
+        return value
+    folder = value.folder if isinstance(value, LocatedText) else context.get("folder", Path.cwd())
+    return folder / Path(value).expanduser()
 
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Month = Annotated[str, BeforeValidator(_month)]
-InputPath = Annotated[Path, AfterValidator(_anchored)]
+InputPath = Annotated[Path, BeforeValidator(_on_disk)]
 
 
 def matching_files(pattern: Path) -> list[Path]:
@@ -51,7 +73,29 @@ def matching_files(pattern: Path) -> list[Path]:
     return [root / name for name in found]
 
 
+def named_paths(value: object) -> Iterator[Path]:
+    """Every path or glob anywhere inside a value."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel) or dataclasses.is_dataclass(value):
+        yield from named_paths(vars(value))
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from named_paths(item)
+
+
+def with_names(value: Any, names: Mapping[Path, str]) -> Any:
+    """A dumped config with a name in place of each path, and without the keys that are None."""
+    if isinstance(value, dict):
+        return {key: with_names(item, names) for key, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [with_names(item, names) for item in value]
+    return names[value] if isinstance(value, Path) else value
+
+
 class Section(BaseModel):
+    """A part of a config: immutable, and with no unknown key."""
+
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from lora.config.model import Config
+from lora.config.sources import named_paths, with_names
+from lora.downloads import checksum_in
 from lora.errors import InputError
-from lora.fingerprint import file_stamp, files_read, named_paths
+from lora.fingerprint import file_stamp, files_read
 from lora.parallel import Workers
 from lora.release.checksums import sha256
 from lora.text import read_text
@@ -28,11 +30,13 @@ def public_names(config: Config) -> dict[Path, str]:
     """A relative name for each path, glob and file.
 
     What lies under the config's folder keeps its place there. Other folders, whose names may be
-    people's, become `external-1` and so on.
+    people's, become `external-1` and so on. A download keeps its URL.
     """
-    names: dict[Path, str] = {}
+    names = dict(config.downloads)
     outside: dict[Path, str] = {}
     for pattern in named_paths(config):
+        if pattern in config.downloads:
+            continue
         paths = [pattern, *files_read(pattern)]
         plain = [Path(os.path.normpath(path)) for path in paths]
         root = Path(os.path.commonpath([path.parent for path in plain]))
@@ -51,14 +55,6 @@ def _holds_homes(folder: Path) -> bool:
     return folder in Path.home().parents
 
 
-def _with_names(value: Any, names: dict[Path, str]) -> Any:
-    if isinstance(value, dict):
-        return {key: _with_names(item, names) for key, item in value.items() if item is not None}
-    if isinstance(value, list):
-        return [_with_names(item, names) for item in value]
-    return names[value] if isinstance(value, Path) else value
-
-
 def _dependency_versions() -> dict[str, str]:
     try:
         required = metadata.requires("lora-runoff") or []
@@ -74,14 +70,19 @@ def make_records(
     """The public provenance, and a private record of where the inputs are on this machine."""
     names, inputs = public_names(config), [Path(path) for path in stamps]
     digests = list(Workers(threads).map(sha256, [*inputs, *(run / name for name in RUN_FILES)]))
-    for path in inputs:
-        if file_stamp(path) != stamps[str(path)]:
+    for path, digest in zip(inputs, digests, strict=False):
+        if path in config.downloads:
+            if digest != checksum_in(config.downloads[path]):
+                raise InputError(
+                    f"{path} has changed since its download. Delete it, and run again."
+                )
+        elif file_stamp(path) != stamps[str(path)]:
             raise InputError(f"{path} changed during the run. Run the same command again.")
     public = {
         "format_version": FORMAT_VERSION,
         "software": {"name": "lora-runoff", "version": __version__},
         "dependencies": _dependency_versions(),
-        "config": _with_names(config.model_dump(), names),
+        "config": with_names(config.model_dump(), names),
         "inputs": {
             names[p]: {"bytes": p.stat().st_size, "sha256": d}
             for p, d in zip(inputs, digests, strict=False)
@@ -92,7 +93,7 @@ def make_records(
         "format_version": FORMAT_VERSION,
         "patterns": list(dict.fromkeys(map(str, named_paths(config)))),
         "files": {
-            str(p): {"stamp": stamps[str(p)], "sha256": d}
+            str(p): {"stamp": file_stamp(p), "sha256": d}
             for p, d in zip(inputs, digests, strict=False)
         },
     }
@@ -100,6 +101,7 @@ def make_records(
 
 
 def read_record(path: Path, *keys: str) -> dict[str, Any]:
+    """A JSON record of a run that has these keys, in a format that this release knows."""
     try:
         record = json.loads(read_text(path))
         version, _ = record["format_version"], [record[key] for key in keys]
@@ -113,6 +115,7 @@ def read_record(path: Path, *keys: str) -> dict[str, Any]:
 
 
 def read_provenance(folder: Path) -> dict[str, Any]:
+    """The provenance of a run or release."""
     return read_record(
         folder / FILE_NAME, "software", "dependencies", "config", "inputs", "outputs"
     )

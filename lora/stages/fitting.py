@@ -1,41 +1,77 @@
 """The stage that fits every region."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from lora import files
+from lora import paths, records
+from lora.basins.catchments import Catchments
+from lora.basins.domain import Domain
+from lora.basins.flows import Flows
+from lora.basins.landscape import Landscape
+from lora.basins.roles import Roles
+from lora.config.model import Config, Transfer, Weighting
+from lora.config.simulated import safe_name
 from lora.errors import InputError
 from lora.mosaic.ensemble import Ensemble, open_ensemble
 from lora.mosaic.fitting import FitInputs, Product, fit_product, note_remarks
 from lora.mosaic.tables import donor_names, write_partial_weights, write_weights
 from lora.parallel import Workers
+from lora.readers.gauges.catalogue import Gauges
 from lora.readers.maps.climate import GROUP_NAMES
-from lora.stages import paths
+from lora.stages.outputs import RegionTable
 from lora.weighting.settings import FitSettings
 
 
-def load_scene(stores: dict[str, str], rules: FitSettings) -> FitInputs:
-    roles = files.load(paths.ROLES)
-    if not len(roles.kept):
-        kinds = Counter(reason.partition(":")[0] for reason in roles.reason)
-        raise InputError(
-            "no usable gauge: every station was dropped "
-            f"({', '.join(f'{count} {kind}' for kind, count in kinds.most_common())}). "
-            f"{paths.GAUGES.resolve()} gives each reason. Add gauges, or relax `screening`."
+@dataclass(frozen=True)
+class StoredFitInputs:
+    """The inputs and params that the rules for fitting and for validation share."""
+
+    domain: Domain
+    landscape: Landscape
+    members: list[Path]
+    gauges: Gauges
+    basins: Catchments
+    flows: Flows
+    roles: Roles
+    weighting: Weighting
+    transfer: Transfer
+    min_months: int
+
+    @classmethod
+    def of_run(cls, config: Config, out: Path) -> "StoredFitInputs":
+        """From a finished run's `work`, for studies outside the workflow."""
+        work, kinds = out / paths.WORK, cls.__annotations__
+        names = "domain", "landscape", "gauges", "basins", "flows", "roles"
+        return cls(
+            **{name: records.load(work / f"{name}.nc", kinds[name]) for name in names},
+            members=[work / f"sources/runoff_{safe_name(name)}.nc" for name in config.members],
+            weighting=config.weighting,
+            transfer=config.transfer,
+            min_months=config.screening.min_months,
         )
-    gauges, basins = files.load(paths.LOCATED)
-    return FitInputs(
-        domain=files.load(paths.DOMAIN),
-        landscape=files.load(paths.LANDSCAPE),
-        ensemble=open_ensemble(map(paths.store, stores.values())),
-        gauges=gauges,
-        basins=basins,
-        flows=files.load(paths.FLOWS),
-        roles=roles,
-        rules=rules,
-    )
+
+    def opened(self) -> FitInputs:
+        """What a fit starts from. Raises InputError if screening has left no gauge."""
+        if not len(self.roles.kept):
+            kinds = Counter(reason.partition(":")[0] for reason in self.roles.reason)
+            raise InputError(
+                "no usable gauge: every station was dropped "
+                f"({', '.join(f'{count} {kind}' for kind, count in kinds.most_common())}). "
+                f"The run's {paths.GAUGES} gives each reason. Add gauges, or relax `screening`."
+            )
+        return FitInputs(
+            domain=self.domain,
+            landscape=self.landscape,
+            ensemble=open_ensemble(self.members),
+            gauges=self.gauges,
+            basins=self.basins,
+            flows=self.flows,
+            roles=self.roles,
+            rules=FitSettings(self.weighting, self.transfer, self.min_months),
+        )
 
 
 def _region_table(scene: FitInputs, product: Product) -> dict[str, object]:
@@ -58,15 +94,24 @@ def _region_table(scene: FitInputs, product: Product) -> dict[str, object]:
     return table
 
 
-def fit_regions(method: str, stores: dict[str, str], rules: FitSettings, workers: Workers) -> None:
-    scene = load_scene(stores, rules)
-    fitted = scene.method(method)
-    product = fit_product(scene, scene.regions, fitted, workers)
-    note_remarks(product.layout.fits, product.layout.region_of_fit, product.regions.names, "In")
-    write_weights(paths.WEIGHTS, product, list(stores))
-    write_partial_weights(paths.PARTIAL_WEIGHTS, product, list(stores))
-    files.save(paths.PRODUCT, product)
+def fit_regions(
+    stored: StoredFitInputs,
+    method: str,
+    weights: Path,
+    partial_weights: Path,
+    product: Path,
+    mosaic: Path,
+    regions: Path,
+    workers: Workers,
+) -> None:
+    """Fit the method at the gauges, and carry it to every other region."""
+    scene = stored.opened()
+    fitted, members = scene.method(method), scene.flows.members
+    made = fit_product(scene, scene.regions, fitted, workers)
+    note_remarks(made.layout.fits, made.layout.region_of_fit, made.regions.names, "In")
+    write_weights(weights, made, members)
+    write_partial_weights(partial_weights, made, members)
+    records.save(product, made)
     # Without the stores, whose absolute paths would not survive a move of the folder.
-    mosaic = replace(scene.mosaic(fitted, product.layout), ensemble=Ensemble([]))
-    files.save(paths.MOSAIC, mosaic)
-    files.save(paths.REGION_TABLE, (product.regions.of_cell, _region_table(scene, product)))
+    records.save(mosaic, replace(scene.mosaic(fitted, made.layout), ensemble=Ensemble([])))
+    records.save(regions, RegionTable(made.regions.of_cell, _region_table(scene, made)))

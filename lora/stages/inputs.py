@@ -1,43 +1,60 @@
 """Stages that read the network, the maps and the gauges."""
 
-from lora import files
-from lora.basins.domain import read_domain
+from pathlib import Path
+
+from lora import records
+from lora.basins.domain import Domain, read_domain
 from lora.config.gauges import GaugeSource
 from lora.config.maps import Allocation, BasinPolygons, ClimateZones, MapSource, NetworkSettings
 from lora.config.model import GridSettings, Period
-from lora.stages import paths
 
 
 def build_domain(
-    grid: GridSettings, network: NetworkSettings | None, basins: BasinPolygons | None
+    grid: GridSettings,
+    network: NetworkSettings | None,
+    polygons: BasinPolygons | None,
+    domain: Path,
+    land: Path,
 ) -> None:
-    files.save(paths.DOMAIN, read_domain(grid.target, network, basins))
+    """Find the land cells, and the river basin of each."""
+    found = read_domain(grid.target, network, polygons)
+    records.save(domain, found)
+    records.save(land, found.land)  # all that most stages need, and far less to import
 
 
 def read_maps(
+    domain: Domain,
     attributes: dict[str, MapSource],
     climate_zones: ClimateZones | None,
-    disturbed: dict[str, MapSource | None],
+    irrigated: MapSource | None,
+    urban: MapSource | None,
+    landscape: Path,
 ) -> None:
+    """Bring every map to the land cells."""
     from lora.basins.landscape import read_landscape
 
-    land = files.load(paths.DOMAIN).land
-    files.save(paths.LANDSCAPE, read_landscape(land, attributes, climate_zones, disturbed))
+    disturbed = {"irrigated": irrigated, "urban": urban}
+    records.save(landscape, read_landscape(domain.land, attributes, climate_zones, disturbed))
 
 
 def locate_gauges(
+    domain: Domain,
     sources: list[GaugeSource],
     period: Period,
     least_days: float,
     allocation: Allocation,
-    basins: BasinPolygons | None,
+    polygons: BasinPolygons | None,
+    gauges: Path,
+    basins: Path,
 ) -> None:
-    from lora.basins.catchments import locate
-    from lora.basins.screening import require_distinct_ids
-    from lora.readers.gauges.catalogue import read_gauges
+    """Read the gauges' monthly records, and find the cells that drain to each."""
+    from lora.basins.placing import gathered, placed, read_for_period
+    from lora.errors import about
 
-    gauges = read_gauges(sources, period.months, least_days)
-    require_distinct_ids(gauges)
-    files.save(
-        paths.LOCATED, (gauges, locate(gauges, files.load(paths.DOMAIN), allocation, basins))
-    )
+    read = []
+    for number, source in enumerate(sources):
+        with about(f"gauges.{number}"):
+            read.append(read_for_period(source, period.months, least_days))
+    stations = gathered(read, period.months)
+    records.save(basins, placed(stations, domain, allocation, polygons))
+    records.save(gauges, stations)

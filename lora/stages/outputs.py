@@ -1,55 +1,67 @@
 """Stages that write the grid and the regions."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
 
 from lora import files
+from lora.arrays import Axes, IntArray
 from lora.config.model import Period
+from lora.grid import Land
 from lora.parallel import Workers
-from lora.stages import paths
 
 
-def _remove_derived_outputs() -> None:
-    """A run that stops after the product must not leave the last product's report beside it."""
-    for path in paths.DERIVED_FILES:
-        path.unlink(missing_ok=True)
-    for folder in (paths.FIGURES, paths.ROUTING / paths.FIGURES.name):
-        files.remove_listed(folder)
+@dataclass(frozen=True)
+class RegionTable:
+    """The columns of regions.gpkg, and the row that each land cell belongs to, or −1."""
+
+    region_of_cell: Annotated[IntArray, Axes("cell")]
+    columns: Annotated[dict[str, Any], Axes("region")]
 
 
 def write_runoff(
-    name: str, method: str, period: Period, stores: dict[str, str], workers: Workers
+    land: Land,
+    mosaic: Path,
+    regions: RegionTable,
+    members: list[Path],
+    name: str,
+    method: str,
+    period: Period,
+    runoff: Path,
+    totals: Path,
+    workers: Workers,
 ) -> None:
+    """Apply the fits to every month, and write the merged grid and its totals."""
+    from lora import records
     from lora.mosaic import runoff_file
     from lora.mosaic.ensemble import open_ensemble
+    from lora.mosaic.layout import Mosaic
 
-    _remove_derived_outputs()
-    region_of_cell, table = files.load(paths.REGION_TABLE)
-    ensemble = open_ensemble(map(paths.store, stores.values()))
-    mosaic = replace(files.load(paths.MOSAIC), ensemble=ensemble)
-    land = files.load(paths.DOMAIN).land
-    attributes = {
-        "title": f"{name}: monthly runoff merged by the {method} method",
-        "method": method,
-    }
+    fits = replace(records.load(mosaic, Mosaic), ensemble=open_ensemble(members))
+    title = f"{name}: monthly runoff merged by the {method} method"
     total = runoff_file.write_runoff(
-        paths.RUNOFF, mosaic, land, period.months, region_of_cell, attributes, workers
+        runoff,
+        fits,
+        land,
+        period.months,
+        regions.region_of_cell,
+        {"title": title, "method": method},
+        workers,
     )
-    with_data = (mosaic.fit_of_slot >= 0).any(axis=0)
-    totals = {
+    with_data = (fits.fit_of_slot >= 0).any(axis=0)
+    summary = {
         "runoff_km3_per_year": total,
         "cells_with_data": int(with_data.sum()),
         "area_km2": float(land.area_km2[with_data].sum()),
-        "regions": Counter(table["role"]),
+        "regions": Counter(regions.columns["role"]),
     }
-    files.write_json(paths.TOTALS, totals)
+    files.write_json(totals, summary)
 
 
-def write_regions() -> None:
-    from lora.mosaic import outlines
+def write_regions(land: Land, regions: RegionTable, outlines: Path) -> None:
+    """Write each region as a polygon, with its role, donors and attributes."""
+    from lora.mosaic.outlines import region_outlines, write_regions
 
-    region_of_cell, table = files.load(paths.REGION_TABLE)
-    shapes = outlines.region_outlines(
-        files.load(paths.DOMAIN).land, region_of_cell, len(table["region"])
-    )
-    outlines.write_regions(paths.REGIONS, shapes, table)
+    shapes = region_outlines(land, regions.region_of_cell, len(regions.columns["region"]))
+    write_regions(outlines, shapes, regions.columns)

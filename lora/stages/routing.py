@@ -1,58 +1,95 @@
 """Stages that route runoff, calibrate the routing, and score it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
-from lora import files
-from lora.arrays import FloatArray, IntArray, TimeArray, present_mean
+from lora import files, records
+from lora.arrays import Axes, FloatArray, IntArray, TimeArray, blank_where_missing, present_mean
 from lora.basins.aggregation import aggregated_flow, values_at
+from lora.basins.catchments import Catchments
 from lora.basins.domain import Domain
+from lora.basins.roles import Roles
 from lora.config.model import Period
 from lora.config.routing import Routing
+from lora.config.simulated import SimulatedSource
 from lora.errors import note
 from lora.grid import FLOW_PER_RUNOFF_KM2, SECONDS_PER_DAY, Land, days_in, days_of
+from lora.mosaic.fitting import Product
 from lora.mosaic.netcdf import pack, write_grids
 from lora.parallel import Workers
+from lora.progress import counted, progress
+from lora.readers.gauges.catalogue import Gauges
 from lora.readers.grids.opening import open_field
-from lora.readers.grids.store import open_store, write_store
+from lora.readers.grids.store import open_store
 from lora.rivers.channels import Channels, make_channels
 from lora.rivers.forcing import Forcing, spun_up_router
 from lora.rivers.parameters import tuned_by_region, write_parameters
-from lora.stages import events, paths
-from lora.stages.jobs import Input, job_notes
+from lora.stages.flows import NamedFlow
 from lora.validation.cross_validation import first_half
 
-_JOB = "route_rivers"
+
+@dataclass(frozen=True)
+class RouteOptions:
+    """The flags of `lora route`, which Snakemake takes as the config key `route`."""
+
+    member: str | None = None
+    calibrate: bool = False
+
+
+@dataclass(frozen=True)
+class Routed:
+    """Flows at the kept gauges, and the observations that they may be scored on."""
+
+    subject: str | None
+    observed: Annotated[FloatArray, Axes("gauge", "month", units="m3 s-1")]
+    series: Annotated[dict[str, FloatArray], Axes("gauge", "month", units="m3 s-1")]
 
 
 def route_member(
-    runoff: str, routed: str, period: Period, routing: Routing, workers: Workers
+    domain: Domain,
+    basins: Catchments,
+    runoff: Path,
+    name: str,
+    period: Period,
+    routing: Routing,
+    flows: Path,
+    workers: Workers,
 ) -> None:
-    domain, months = files.load(paths.DOMAIN), period.months
-    forcing = Forcing(months, open_store(paths.store(runoff)).months)
+    """Give a member discharge at the gauges, by routing its runoff."""
+    assert domain.network is not None
+    months = period.months
+    forcing = Forcing(months, open_store(runoff).months)
     router = spun_up_router(
         domain, make_channels(domain.network, routing), routing, forcing, workers.threads
     )
-    flows = events.counted(
-        router.monthly(forcing.periods()), f"route_member.{routed}", len(months), "months"
-    )
-    write_store(paths.store(routed), flows, domain.land.size)
+    fields = counted(router.monthly(forcing.periods()), len(months), "months")
+    records.save(flows, NamedFlow(name, values_at(fields, basins.cell).astype(np.float32)))
 
 
 def _forcing(
-    members: list[Input], land: Land, months: TimeArray, remapping: str, least_days: float
+    runoff: Path,
+    members: dict[Path, SimulatedSource],
+    land: Land,
+    months: TimeArray,
+    remapping: str,
+    least_days: float,
 ) -> Forcing:
     if not members:
-        return Forcing.of_product(paths.RUNOFF, land, months)
-    stores = [open_store(paths.store(member.slug)) for member in members]
+        return Forcing.of_product(runoff, land, months)
+    stores = list(map(open_store, members))
 
     def mean() -> Iterator[FloatArray]:
         for fields in zip(*(store.months() for store in stores), strict=True):
             yield present_mean(np.array(fields), 0)
 
-    if len(members) == 1 and not (field := open_field(members[0].given, "runoff")).is_monthly:
+    if (
+        len(members) == 1
+        and not (field := open_field(next(iter(members.values())).given, "runoff")).is_monthly
+    ):
         return Forcing(
             months, mean, lambda: field.on_land(land, days_of(months), remapping, least_days)
         )
@@ -66,6 +103,7 @@ def _calibrate(
     forcing: Forcing,
     sites: IntArray,
     observed: FloatArray,
+    cache: Path,
     threads: int,
 ) -> FloatArray:
     from lora.rivers.calibration import Cascade
@@ -84,12 +122,11 @@ def _calibrate(
     cascade = Cascade(
         domain.network, channels, sites, inflow, days_in(forcing.months) * SECONDS_PER_DAY, routing
     )
-    return cascade.calibrate(
-        observed, paths.CALIBRATION, threads, events.progress(_JOB, len(sites), "gauges calibrated")
-    )
+    return cascade.calibrate(observed, cache, threads, progress(len(sites), "gauges calibrated"))
 
 
 def _write_discharge(
+    path: Path,
     domain: Domain,
     channels: Channels,
     routing: Routing,
@@ -105,7 +142,7 @@ def _write_discharge(
     share = router.data_share(np.asarray(present) / len(months))
 
     def chunks() -> Iterator[list[bytes]]:
-        for flow in events.counted(router.monthly(forcing.periods()), _JOB, len(months), "months"):
+        for flow in counted(router.monthly(forcing.periods()), len(months), "months"):
             at_cells.append(flow[cells])
             yield [pack(flow, land)]
 
@@ -114,28 +151,39 @@ def _write_discharge(
         "units": "1",
     }
     maps = {"upstream_data_fraction": (land.to_map(share.astype(np.float32)), labels)}
-    write_grids(paths.DISCHARGE, land.grid, months, ["dis"], chunks(), {"title": title}, maps)
+    write_grids(path, land.grid, months, ["dis"], chunks(), {"title": title}, maps)
     return np.where(cells[:, None] >= 0, np.array(at_cells).T, np.nan)
 
 
 def route_rivers(
+    domain: Domain,
+    gauges: Gauges,
+    basins: Catchments,
+    roles: Roles,
+    product: Product,
+    runoff: Path,
+    members: list[Path],
+    entries: list[SimulatedSource],
+    options: RouteOptions,
     name: str,
-    subject: str | None,
-    members: list[Input],
     remapping: str,
     routing: Routing,
-    calibrate: bool,
     coverage: float,
     least_days: float,
+    discharge: Path,
+    table: Path,
+    routed: Path,
     workers: Workers,
 ) -> None:
-    domain, product, kept = (
-        files.load(paths.DOMAIN),
-        files.load(paths.PRODUCT),
-        files.load(paths.ROLES).kept,
-    )
-    gauges, basins = files.load(paths.LOCATED)
-    forcing = _forcing(members, domain.land, gauges.times, remapping, least_days)
+    """Route the product or a member, calibrating first if asked, and write its discharge."""
+    assert domain.network is not None
+    subject, calibrate, kept = options.member, options.calibrate, roles.kept
+    chosen = {
+        path: own
+        for path, own in zip(members, entries, strict=True)
+        if subject in (own.name, "mean")
+    }
+    forcing = _forcing(runoff, chosen, domain.land, gauges.times, remapping, least_days)
     channels, cells, threads = (
         make_channels(domain.network, routing),
         basins.cell[kept],
@@ -154,35 +202,49 @@ def route_rivers(
         usable = ~np.isnan(observed + series["unrouted"])
         early = np.where(usable & first_half(usable), observed, np.nan)
         series["reservoir"] = fitted_reservoir(series["unrouted"], early)
-        fitted = _calibrate(domain, channels, routing, forcing, basins.site[kept], early, threads)
+        fitted = _calibrate(
+            domain,
+            channels,
+            routing,
+            forcing,
+            basins.site[kept],
+            early,
+            routed.parent / "calibration",
+            threads,
+        )
         parameters = carried_over(fitted, [fit.donors for fit in product.main], default)
         channels = tuned_by_region(channels, domain, product.regions.of_cell, parameters, routing)
         observed = np.where(np.isnan(early), observed, np.nan)
     label = "calibrated" if calibrate else "default"
     title = f"{name}: discharge routed from {subject or 'the merged runoff'}, {label} parameters"
-    series[label] = _write_discharge(domain, channels, routing, forcing, title, cells, threads)
-    write_parameters(paths.ROUTING_PARAMETERS, product.regions.names, parameters, calibrate)
-    blank = 0 * series["unrouted"]  # no score where too little of the basin has runoff
-    files.save(
-        paths.ROUTED, (subject, observed, {key: flow + blank for key, flow in series.items()})
+    series[label] = _write_discharge(
+        discharge, domain, channels, routing, forcing, title, cells, threads
     )
+    write_parameters(table, product.regions.names, parameters, calibrate)
+    # No score where too little of the basin has runoff.
+    scored = {key: blank_where_missing(flow, series["unrouted"]) for key, flow in series.items()}
+    records.save(routed, Routed(subject, observed, scored))
 
 
 def score_routing(
+    gauges: Gauges,
+    basins: Catchments,
+    roles: Roles,
+    routed: Routed,
+    rivals: list[NamedFlow],
     name: str,
-    rivals: list[Input],
-    coverage: float,
-    least_days: float,
     formats: list[str],
+    page: Path,
+    summary: Path,
+    notes: list[str],
     workers: Workers,
 ) -> None:
+    """Score the routed flow against the unrouted one and the rivals, and write its report."""
     from lora.report.benchmark_page import Brief, summary_lines, write_benchmark
-    from lora.stages.product import flows_at_gauges
     from lora.validation.benchmark import Matched
     from lora.validation.scoring import score_products
 
-    gauges, basins = files.load(paths.LOCATED)
-    kept, (subject, observed, series) = files.load(paths.ROLES).kept, files.load(paths.ROUTED)
+    kept, subject, observed, series = roles.kept, routed.subject, routed.observed, routed.series
     remarks = [
         f"Routed here: {subject or 'the merged runoff, which was itself fitted to these gauges'}."
     ]
@@ -192,10 +254,10 @@ def score_routing(
             "“reservoir”, which is one "
             "linear store per basin, were fitted on the earlier half."
         )
-    for (rival, _), values in flows_at_gauges(
-        rivals, gauges, basins, coverage, least_days, workers
-    ).items():
-        series[f"rival {rival}" if rival in series else rival] = values[kept]
+    for rival in rivals:
+        series[f"rival {rival.name}" if rival.name in series else rival.name] = rival.discharge[
+            kept
+        ]
     ids, names = (gauges.column(key)[kept].tolist() for key in ("id", "name"))
     lat, lon = basins.positions(gauges, kept)
     matched = Matched(ids, names, lat, lon, gauges.times, observed, series)
@@ -205,8 +267,8 @@ def score_routing(
         "discharge",
         "unrouted",
         remarks,
-        job_notes(Path(), [_JOB]),
+        notes,
         formats=formats,
     )
-    page = write_benchmark(paths.ROUTING, matched, results, brief, workers.threads)
-    files.write_text(paths.ROUTING_SUMMARY, "\n".join(summary_lines(page, results)))
+    written = write_benchmark(page.parent, matched, results, brief, workers.threads)
+    files.write_text(summary, "\n".join(summary_lines(written, results)))

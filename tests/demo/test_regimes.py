@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from lora.stages.demo import demo_config
+from lora.stages.jobs import read_settings
 
 import lora
 from lora.demo.world import Recipe, write_world
 from lora.parallel import Workers
-from lora.stages.demo import demo_config
 from lora.stages.fitting import load_scene
-from lora.stages.jobs import read_settings
 from lora.validation.cross_validation import split_sample, ungauged
 from tests.support.running import run_in_process
 

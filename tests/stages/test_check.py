@@ -5,7 +5,7 @@ import xarray as xr
 import lora
 from lora.basins.plausibility import mask_problem
 from lora.grid import Grid
-from lora.stages.checking import check
+from lora.running.checking import check
 from tests.support.running import cli
 
 
@@ -32,7 +32,7 @@ def test_all_problems_come_at_once_and_nothing_starts(tiny, command):
     output = cli(command, path, status=2, cwd=tiny.folder)
     assert "3 problems" in output and "members.b.runoff: no file matches" in output
     assert "members.a.runoff: 100 % of the land values" in output and "`sign: -1`" in output
-    assert "wetness.nc is truncated" in output and not list(tiny.folder.rglob("*.pkl"))
+    assert "wetness.nc is truncated" in output and not list(tiny.folder.rglob("work"))
 
 
 @pytest.mark.parametrize(

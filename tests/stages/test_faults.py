@@ -13,6 +13,8 @@ import xarray as xr
 
 from tests.support.running import LORA, cli
 
+pytestmark = pytest.mark.slow
+
 STAGES = (
     *(
         "build domain",
@@ -113,7 +115,7 @@ def test_a_killed_job_is_named(small):
         for path in Path("/proc").glob("[0-9]*/cmdline"):
             with contextlib.suppress(OSError):
                 pid = int(path.parent.name)
-                if os.getsid(pid) == process.pid and b"lora.stages\0" in path.read_bytes():
+                if os.getsid(pid) == process.pid and b".fit_regions.py" in path.read_bytes():
                     os.kill(pid, signal.SIGKILL)
         assert "fit regions was killed" in process.stdout.read() and process.wait() == 1
 

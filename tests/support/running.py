@@ -1,22 +1,22 @@
 import contextlib
-import importlib
-import inspect
 import os
+import pkgutil
+import re
 import subprocess
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
+from snakemake import api
+from snakemake.settings import types
+
+from lora import files
 from lora.config.loading import load_config
-from lora.errors import collected_notes
-from lora.parallel import Workers
-from lora.stages.__main__ import MODULE_OF_RULE
-from lora.stages.jobs import job_arguments, prepare
+from lora.running.folder import exclusive
+from lora.running.job import perform
+from lora.running.logs import LogWriter
 
 LORA = (sys.executable, "-m", "lora")
-_ORDER = (
-    *("build_domain", "read_maps", "locate_gauges", "decode_source", "route_member"),
-    *("aggregate_members", "screen_gauges", "fit_regions", "write_runoff", "write_regions"),
-    *("cross_validate", "score_products", "write_report"),
-)
 
 
 def cli(*arguments, status=0, env=None, **options):
@@ -34,25 +34,57 @@ def cli(*arguments, status=0, env=None, **options):
 
 
 def jobs_in(output):
-    return sorted(line.partition("s] ")[2] for line in output.splitlines() if "s] " in line)
+    return sorted(re.findall(r"(?m)^\[ *[\d.]+ s\] ([^:\n]*)$", output))
 
 
-def run_stage(job, arguments):
-    rule = job.partition(".")[0]
-    stage = getattr(importlib.import_module(f"lora.stages.{MODULE_OF_RULE[rule]}"), rule)
-    stage(
-        **arguments,
-        **({"workers": Workers()} if "workers" in inspect.signature(stage).parameters else {}),
+def _stage_of(script):
+    text = (files.bundled("workflow/scripts") / Path(script).name).read_text()
+    return re.search(r'run_stage\("(.*)"', text)[1]
+
+
+def planned_jobs(config, targets):
+    """The workflow's jobs for these rules, in order, for a run into the working directory."""
+    merged = config | {"out": "."}
+    with api.SnakemakeApi(types.OutputSettings(quiet={types.Quietness.ALL})) as snakemake:
+        own = snakemake.workflow(
+            types.ResourceSettings(cores=1),
+            types.ConfigSettings(config=merged),
+            snakefile=files.bundled("workflow/Snakefile"),
+        )
+        own.dag(types.DAGSettings(targets=set(targets), forceall=True))
+        workflow = own._workflow
+        workflow._prepare_dag(forceall=True, ignore_incomplete=True, lock_warn_only=True)
+        workflow._build_dag()
+        return [
+            SimpleNamespace(
+                stage=_stage_of(job.rule.script),
+                input=job.input._plainstrings(),
+                output=job.output._plainstrings(),
+                log=job.log._plainstrings(),
+                params=job.params,
+                wildcards=job.wildcards,
+                threads=1,
+                config=merged,
+            )
+            for level in workflow.dag.toposorted()
+            for job in sorted(level, key=lambda job: job.rule.name)
+            if job.rule.script
+        ]
+
+
+def run_in_process(path, out, until, **options):
+    """The workflow's stages up to a rule, without a start-up for each job. Returns their notes.
+
+    `options` are added to the config, as `--config` would.
+    """
+    config, notes = load_config(path), []
+    given = config.as_written() | {"launched_from": str(config.folder)} | options
+    targets = {"write_regions": ["product"], "cross_validate": ["score_products"]}.get(
+        until, [until]
     )
-
-
-def run_in_process(path, out, until):
-    """The stages in order with no scheduler: the same results, without a start-up for each job."""
-    config = load_config(path)
-    prepare(config, out / "work")
-    with contextlib.chdir(out / "work"), collected_notes() as notes:
-        for rule in _ORDER[: _ORDER.index(until) + 1]:
-            for job, arguments in job_arguments(config).items():
-                if job.partition(".")[0] == rule:
-                    run_stage(job, arguments)
-    return "\n".join(notes)
+    if until in ("score_products", "write_report", "cross_validate"):
+        targets = [*targets, "product"]
+    with exclusive(out, print), contextlib.chdir(out):
+        for job in planned_jobs(given, targets):
+            notes += perform(pkgutil.resolve_name(job.stage), job, LogWriter(Path(job.log[0])))
+    return "\n".join(dict.fromkeys(notes))

@@ -105,9 +105,9 @@ class Tiny:
         self.write_series("discharge.csv", self.records)
         return self.write_config()
 
-    def run(self, until="write_regions"):
+    def run(self, until="write_regions", **options):
         """Write the inputs and run the stages in this process. Returns their notes."""
-        return run_in_process(self.write(), self.out, until)
+        return run_in_process(self.write(), self.out, until, **options)
 
     def table(self, name):
         return pd.read_csv(self.out / name, dtype={"id": str, "region": str, "gauge": str})

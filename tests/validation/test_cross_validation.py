@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from lora.stages.jobs import read_settings
 from numpy.testing import assert_allclose
 
 from lora.stages.fitting import load_scene
-from lora.stages.jobs import read_settings
 from lora.validation.cross_validation import mean_river
 from lora.weighting.plus import method as plus
 from lora.weighting.plus.delay import delayed

@@ -1,16 +1,86 @@
-import shlex
+# The validated config, and the few helpers that the rules are written with.
+#
+# settings("key")    a param with the config's value at a dotted key
+# user_files("key")  an input with the user's files under that key
+# stamps("key")      a param that reruns the job when one of those files is replaced by an older one
+# code("module")     a param that reruns the job when its stage's code changes
+import contextlib
+from pathlib import Path
 
-# Every rule runs the function of its own name in lora.stages, with its settings file.
-PYTHON = sys.executable
-SCHEDULER = shlex.quote(config["scheduler"])
-JOB = "{PYTHON:q} -P -m lora.stages {input.settings} {threads} {SCHEDULER} 2> {log}"
-MANY = 8
+from lora import paths
+from lora.downloads import cache_folder
+from lora.errors import InputError
+from lora.fingerprint import local_files
+from lora.running import folder
+from lora.running.plan import Plan, bookkeeper_token
+from lora.running.summary import summary_lines
 
 
-def memory(mb, per_member=0):
-    """Megabytes for a global 0.5° grid, scaled up for larger ones."""
-    return int((mb + per_member * config["member_count"]) * max(1, config["grid_cells"] / 259_200 / 2))
+@contextlib.contextmanager
+def plain_errors():
+    try:
+        yield
+    except InputError as error:
+        raise SystemExit(f"error: {error}") from None
 
 
-def stores(sources):
-    return [path(source) for source in sources for path in (paths.store, paths.store_values)]
+with plain_errors():
+    PLAN = Plan(config, workflow.configfiles)
+    # `lora run` looks after the folder itself, and a cluster's jobs leave it to their scheduler.
+    KEEPS_FOLDER = workflow.is_main_process and not PLAN.is_launched
+    if KEEPS_FOLDER and PLAN.is_demo:
+        from lora.running.demo import ensure_world
+
+        ensure_world(
+            PLAN.config.folder / "inputs", len(PLAN.config.period.months) // 12, logger.info
+        )
+    USER_FILES = local_files(PLAN.config)
+
+OUT = PLAN.out
+WORK = OUT / paths.WORK
+LOGS = OUT / paths.LOGS
+ENVIRONMENT = "../envs/lora.yaml"
+MANY = 8  # threads, for a job that can use all that it gets
+NAMED_TARGETS = (
+    [] if OUT == Path() else [*paths.PRODUCT_FILES, paths.REPORT, paths.PROVENANCE, paths.DISCHARGE]
+)
+
+settings, user_files, stamps = PLAN.setting, PLAN.user_files, PLAN.stamps
+code, memory_mb = PLAN.code, PLAN.memory_mb
+
+MEMBERS = PLAN.chosen("member", "runoff")
+MEMBER_SUMMARIES = [WORK / f"sources/{member.slug}.nc" for member in MEMBERS]
+MEMBER_VALUES = [WORK / f"sources/{member.slug}.npy" for member in MEMBERS]
+MEMBER_DISCHARGE = [WORK / f"flows/{own.slug}.nc" for own in PLAN.chosen("member", "discharge")]
+RIVAL_FLOWS = [WORK / f"flows/{rival.slug}.nc" for rival in PLAN.chosen("rival")]
+DOWNLOADS = {(path.parent.name, path.name): url for path, url in PLAN.config.downloads.items()}
+
+
+def source(wildcards):
+    return PLAN.sources[wildcards.source]
+
+
+def token(wildcards):
+    out = Path(rules.write_runoff.output.runoff).parent
+    return bookkeeper_token(out, renew=workflow.is_main_process)
+
+
+# These take the path of runoff.nc, which shows the run's folder also under a module's prefix.
+def guard_folder(runoff):
+    """Snakemake deletes a job's outputs before it starts, so look at them before any does."""
+    if KEEPS_FOLDER:
+        folder.require_no_clash(Path(runoff).parent, paths.OUTPUTS, USER_FILES)
+
+
+HELD = contextlib.ExitStack()
+
+
+def hold_folder(runoff):
+    if KEEPS_FOLDER:
+        with plain_errors():
+            HELD.enter_context(folder.exclusive(Path(runoff).parent, logger.info))
+
+
+def print_summary(runoff):
+    if KEEPS_FOLDER:
+        logger.info("\n".join(summary_lines(Path(runoff).parent)))

@@ -1,64 +1,145 @@
-rule build_domain:
+localrules:
+    claim_folder,
+    fetch_source,
+
+
+rule claim_folder:
+    """Start afresh if the folder's last jobs were recorded in another `.snakemake` than this."""
     input:
-        settings=paths.settings("build_domain"),
+        token=token,
     output:
-        domain=paths.DOMAIN,
+        claim=WORK / "bookkeeper.txt",
     log:
-        paths.log("build_domain"),
+        WORK / "claim_folder.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "cp {input.token:q} {output.claim:q}"
+
+
+rule fetch_source:
+    output:
+        file=cache_folder() / "{checksum}/{name}",
+    log:
+        LOGS / "fetch_source.{name}.{checksum}.log",
+    wildcard_constraints:
+        checksum="[0-9a-f]{64}",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(1000),
+        mem_mb=memory_mb(500),
+        runtime=600,
+    """Download a source that the config gives as a URL, once, into the cache."""
+    params:
+        url=lambda wildcards: settings("url", DOWNLOADS[wildcards.checksum, wildcards.name]),
+    script:
+        "../scripts/fetch_source.py"
+
+
+rule build_domain:
+    """Find the land cells, and the river basin of each."""
+    input:
+        files=user_files("network", "basins.receptors"),
+        claim=WORK / "bookkeeper.txt",
+    output:
+        domain=WORK / "domain.nc",
+        land=WORK / "land.nc",
+    log:
+        LOGS / "build_domain.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory_mb(1000),
         runtime=60,
-    shell:
-        JOB
+    params:
+        grid=settings("grid"),
+        network=settings("network"),
+        polygons=settings("basins"),
+        stamps=stamps("network", "basins.receptors"),
+        code=code("inputs"),
+    script:
+        "../scripts/build_domain.py"
 
 
 rule read_maps:
+    """Bring attributes, climate zones and disturbed land to the cells."""
     input:
-        settings=paths.settings("read_maps"),
-        domain=paths.DOMAIN,
+        files=user_files("attributes", "climate_zones", "screening.irrigated", "screening.urban"),
+        domain=WORK / "domain.nc",
     output:
-        landscape=paths.LANDSCAPE,
+        landscape=WORK / "landscape.nc",
     log:
-        paths.log("read_maps"),
+        LOGS / "read_maps.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(1000),
+        mem_mb=memory_mb(1000),
         runtime=60,
-    shell:
-        JOB
-
-
-rule locate_gauges:
-    input:
-        settings=paths.settings("locate_gauges"),
-        domain=paths.DOMAIN,
-    output:
-        gauges=paths.LOCATED,
-    log:
-        paths.log("locate_gauges"),
-    threads: 1
-    resources:
-        mem_mb=memory(1000),
-        runtime=60,
-    shell:
-        JOB
+    params:
+        attributes=settings("attributes"),
+        climate_zones=settings("climate_zones"),
+        irrigated=settings("screening.irrigated"),
+        urban=settings("screening.urban"),
+        stamps=stamps("attributes", "climate_zones", "screening.irrigated", "screening.urban"),
+        code=code("inputs"),
+    script:
+        "../scripts/read_maps.py"
 
 
 rule decode_source:
+    """Decode a member's runoff once, into monthly values on the land cells."""
     input:
-        settings=paths.settings("decode_source.{source}"),
-        domain=paths.DOMAIN,
+        files=lambda wildcards: user_files(source(wildcards)),
+        land=WORK / "land.nc",
     output:
-        summary=paths.store("{source}"),
-        data=paths.store_values("{source}"),
+        summary=WORK / "sources/{source}.nc",
+        values=WORK / "sources/{source}.npy",
     log:
-        paths.log("decode_source.{source}"),
-    wildcard_constraints:
-        source="(runoff|discharge)_[^/.]+",
+        LOGS / "decode_source.{source}.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(2000),
+        mem_mb=memory_mb(2000),
         runtime=240,
-    shell:
-        JOB
+    params:
+        entry=lambda wildcards: settings("source", source(wildcards)),
+        period=settings("period"),
+        remapping=settings("grid.remapping"),
+        least_days=settings("completeness.min_days_fraction"),
+        stamps=lambda wildcards: stamps(source(wildcards)),
+        code=code("decoding"),
+    script:
+        "../scripts/decode_source.py"
+
+
+rule check_sources:
+    """Sample every member and rival, and stop the run if one looks misread."""
+    input:
+        files=user_files("members", "validation.rivals"),
+        domain=WORK / "domain.nc",
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+    output:
+        readings=WORK / "readings.txt",
+    log:
+        LOGS / "check_sources.log",
+    priority: 2
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory_mb(1000),
+        runtime=60,
+    params:
+        entries=settings("sources", list(PLAN.sources.values())),
+        grid=settings("grid"),
+        least_days=settings("completeness.min_days_fraction"),
+        checks=settings("checks"),
+        stamps=stamps("members", "validation.rivals"),
+        code=code("checking"),
+    script:
+        "../scripts/check_sources.py"

@@ -1,98 +1,83 @@
-rule aggregate_members:
-    input:
-        settings=paths.settings("aggregate_members"),
-        domain=paths.DOMAIN,
-        gauges=paths.LOCATED,
-        members=stores(config["member_sources"]),
-    output:
-        flows=paths.FLOWS,
-    log:
-        paths.log("aggregate_members"),
-    threads: MANY
-    resources:
-        mem_mb=memory(1000, per_member=40),
-        runtime=60,
-    shell:
-        JOB
-
-
-rule screen_gauges:
-    input:
-        settings=paths.settings("screen_gauges"),
-        gauges=paths.LOCATED,
-        flows=paths.FLOWS,
-        landscape=paths.LANDSCAPE,
-    output:
-        roles=paths.ROLES,
-        table=paths.GAUGES,
-    log:
-        paths.log("screen_gauges"),
-    threads: 1
-    resources:
-        mem_mb=memory(1000, per_member=40),
-        runtime=60,
-    shell:
-        JOB
-
-
 rule fit_regions:
+    """Fit the method at the gauges, and carry it to every other region."""
     input:
-        settings=paths.settings("fit_regions"),
-        domain=paths.DOMAIN,
-        gauges=paths.LOCATED,
-        flows=paths.FLOWS,
-        landscape=paths.LANDSCAPE,
-        roles=paths.ROLES,
-        members=stores(config["member_sources"]),
+        members=MEMBER_SUMMARIES,
+        values=MEMBER_VALUES,
+        domain=WORK / "domain.nc",
+        landscape=WORK / "landscape.nc",
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+        flows=WORK / "flows.nc",
+        roles=WORK / "roles.nc",
     output:
-        product=paths.PRODUCT,
-        mosaic=paths.MOSAIC,
-        regions=paths.REGION_TABLE,
-        weights=paths.WEIGHTS,
-        partial_weights=paths.PARTIAL_WEIGHTS,
+        weights=OUT / paths.WEIGHTS,
+        partial_weights=OUT / paths.PARTIAL_WEIGHTS,
+        product=WORK / "product.nc",
+        mosaic=WORK / "mosaic.nc",
+        regions=WORK / "regions.nc",
     log:
-        paths.log("fit_regions"),
-    threads: 1
+        LOGS / "fit_regions.log",
     priority: 1
+    conda:
+        ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory(1200, per_member=70),
+        mem_mb=memory_mb(1200, per_member=70),
         runtime=240,
-    shell:
-        JOB
+    params:
+        method=settings("method"),
+        weighting=settings("weighting"),
+        transfer=settings("transfer"),
+        min_months=settings("screening.min_months"),
+        code=code("fitting"),
+    script:
+        "../scripts/fit_regions.py"
 
 
 rule write_runoff:
+    """Apply the fits to every month, and write the merged grid."""
     input:
-        settings=paths.settings("write_runoff"),
-        domain=paths.DOMAIN,
-        mosaic=paths.MOSAIC,
-        regions=paths.REGION_TABLE,
-        members=stores(config["member_sources"]),
+        members=MEMBER_SUMMARIES,
+        values=MEMBER_VALUES,
+        land=WORK / "land.nc",
+        mosaic=WORK / "mosaic.nc",
+        regions=WORK / "regions.nc",
     output:
-        runoff=paths.RUNOFF,
-        totals=paths.TOTALS,
+        runoff=OUT / paths.RUNOFF,
+        totals=WORK / "totals.json",
     log:
-        paths.log("write_runoff"),
+        LOGS / "write_runoff.log",
+    conda:
+        ENVIRONMENT
     threads: MANY
     resources:
-        mem_mb=memory(1000, per_member=40),
+        mem_mb=memory_mb(1000, per_member=40),
         runtime=240,
-    shell:
-        JOB
+    params:
+        name=settings("name"),
+        method=settings("method"),
+        period=settings("period"),
+        code=code("outputs"),
+    script:
+        "../scripts/write_runoff.py"
 
 
 rule write_regions:
+    """Write each region as a polygon."""
     input:
-        settings=paths.settings("write_regions"),
-        domain=paths.DOMAIN,
-        table=paths.REGION_TABLE,
+        land=WORK / "land.nc",
+        regions=WORK / "regions.nc",
     output:
-        regions=paths.REGIONS,
+        outlines=OUT / paths.REGIONS,
     log:
-        paths.log("write_regions"),
+        LOGS / "write_regions.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(1000),
+        mem_mb=memory_mb(1000),
         runtime=60,
-    shell:
-        JOB
+    params:
+        code=code("outputs"),
+    script:
+        "../scripts/write_regions.py"

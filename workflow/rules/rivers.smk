@@ -1,59 +1,106 @@
+localrules:
+    rivers,
+
+
 rule route_member:
+    """Give a member discharge at the gauges, by routing its runoff."""
     input:
-        settings=paths.settings("route_member.routed_{member}"),
-        domain=paths.DOMAIN,
-        runoff=stores(["runoff_{member}"]),
+        files=user_files("routing"),
+        domain=WORK / "domain.nc",
+        basins=WORK / "basins.nc",
+        runoff=WORK / "sources/runoff_{member}.nc",
+        values=WORK / "sources/runoff_{member}.npy",
     output:
-        summary=paths.store("routed_{member}"),
-        data=paths.store_values("routed_{member}"),
+        flows=WORK / "flows/routed_{member}.nc",
     log:
-        paths.log("route_member.routed_{member}"),
+        LOGS / "route_member.{member}.log",
+    conda:
+        ENVIRONMENT
     threads: MANY
     resources:
-        mem_mb=memory(1000),
+        mem_mb=memory_mb(1000),
         runtime=240,
-    shell:
-        JOB
+    params:
+        name=lambda wildcards: settings("name", PLAN.sources[f"routed_{wildcards.member}"].name),
+        period=settings("period"),
+        routing=settings("routing"),
+        stamps=stamps("routing"),
+        code=code("routing"),
+    script:
+        "../scripts/route_member.py"
 
 
 rule route_rivers:
+    """Route the product, or a member, through the river network."""
     input:
-        settings=paths.settings("route_rivers"),
-        domain=paths.DOMAIN,
-        gauges=paths.LOCATED,
-        roles=paths.ROLES,
-        members=stores(config["member_sources"]),
-        product=paths.PRODUCT,
-        runoff=paths.RUNOFF,
+        files=user_files("routing"),
+        members=MEMBER_SUMMARIES,
+        values=MEMBER_VALUES,
+        domain=WORK / "domain.nc",
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+        roles=WORK / "roles.nc",
+        product=WORK / "product.nc",
+        runoff=OUT / paths.RUNOFF,
     output:
-        discharge=paths.DISCHARGE,
-        parameters=paths.ROUTING_PARAMETERS,
-        routed=paths.ROUTED,
+        discharge=OUT / paths.DISCHARGE,
+        table=OUT / paths.ROUTING / "parameters.csv",
+        routed=WORK / "routed.nc",
     log:
-        paths.log("route_rivers"),
+        LOGS / "route_rivers.log",
+    conda:
+        ENVIRONMENT
     threads: MANY
     resources:
-        mem_mb=memory(2000),
+        mem_mb=memory_mb(2000),
         runtime=600,
-    shell:
-        JOB
+    params:
+        entries=settings("members", MEMBERS),
+        options=settings("route", PLAN.options.get("route", {})),
+        name=settings("name"),
+        remapping=settings("grid.remapping"),
+        routing=settings("routing"),
+        coverage=settings("screening.min_coverage_fraction"),
+        least_days=settings("completeness.min_days_fraction"),
+        stamps=stamps("routing"),
+        code=code("routing"),
+    script:
+        "../scripts/route_rivers.py"
 
 
 rule score_routing:
+    """Score the routed flow, and write its report."""
     input:
-        settings=paths.settings("score_routing"),
-        gauges=paths.LOCATED,
-        roles=paths.ROLES,
-        routed=paths.ROUTED,
-        rivals=stores(config["rival_sources"]),
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+        roles=WORK / "roles.nc",
+        routed=WORK / "routed.nc",
+        rivals=RIVAL_FLOWS,
     output:
-        scores=paths.ROUTING_SCORES,
-        summary=paths.ROUTING_SUMMARY,
+        page=OUT / paths.ROUTING / "report.html",
+        scores=OUT / paths.ROUTING / "scores.csv",
+        comparisons=OUT / paths.ROUTING / "comparisons.csv",
+        series=OUT / paths.ROUTING / "series.nc",
+        summary=WORK / "routing.txt",
     log:
-        paths.log("score_routing"),
+        LOGS / "score_routing.log",
+    conda:
+        ENVIRONMENT
     threads: 2
     resources:
-        mem_mb=memory(1500),
+        mem_mb=memory_mb(1500),
         runtime=60,
-    shell:
-        JOB
+    params:
+        name=settings("name"),
+        formats=settings("validation.figure_formats"),
+        code=code("routing"),
+    script:
+        "../scripts/score_routing.py"
+
+
+# Discharge and its scores. `--config route='{member: NAME, calibrate: true}'` steers it.
+rule rivers:
+    input:
+        rules.product.input,
+        rules.route_rivers.output,
+        rules.score_routing.output,

@@ -1,87 +1,28 @@
 rule cross_validate:
+    """Predict each gauge by a method: in sample, by halves, and as if it were ungauged."""
     input:
-        settings=paths.settings("cross_validate.{method}"),
-        domain=paths.DOMAIN,
-        gauges=paths.LOCATED,
-        flows=paths.FLOWS,
-        landscape=paths.LANDSCAPE,
-        roles=paths.ROLES,
-        members=stores(config["member_sources"]),
+        members=MEMBER_SUMMARIES,
+        values=MEMBER_VALUES,
+        domain=WORK / "domain.nc",
+        landscape=WORK / "landscape.nc",
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+        flows=WORK / "flows.nc",
+        roles=WORK / "roles.nc",
     output:
-        predictions=paths.predictions("{method}"),
+        predictions=WORK / "predictions/{method}.nc",
     log:
-        paths.log("cross_validate.{method}"),
+        LOGS / "cross_validate.{method}.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(1200, per_member=70),
+        mem_mb=memory_mb(1200, per_member=70),
         runtime=240,
-    shell:
-        JOB
-
-
-rule score_products:
-    input:
-        settings=paths.settings("score_products"),
-        gauges=paths.LOCATED,
-        flows=paths.FLOWS,
-        roles=paths.ROLES,
-        predictions=[paths.predictions(method) for method in config["methods"]],
-        rivals=stores(config["rival_sources"]),
-        runoff=paths.RUNOFF,
-    output:
-        results=paths.RESULTS,
-        series=paths.SERIES,
-        scores=paths.SCORES,
-    log:
-        paths.log("score_products"),
-    threads: 1
-    resources:
-        mem_mb=memory(1500, per_member=40),
-        runtime=60,
-    shell:
-        JOB
-
-
-rule write_report:
-    input:
-        settings=paths.settings("write_report"),
-        domain=paths.DOMAIN,
-        gauges=paths.LOCATED,
-        landscape=paths.LANDSCAPE,
-        roles=paths.ROLES,
-        results=paths.RESULTS,
-        product=paths.PRODUCT,
-        runoff=paths.RUNOFF,
-        table=paths.GAUGES,
-        totals=paths.TOTALS,
-    output:
-        report=paths.REPORT,
-        verdict=paths.VERDICT,
-    log:
-        paths.log("write_report"),
-    threads: 2
-    resources:
-        mem_mb=memory(2500),
-        runtime=60,
-    shell:
-        JOB
-
-
-rule record_run:
-    input:
-        settings=paths.settings("record_run"),
-        product=paths.PRODUCT_FILES,
-        series=paths.SERIES,
-        scores=paths.SCORES,
-        report=paths.REPORT,
-    output:
-        provenance=paths.PROVENANCE,
-        record=paths.RECORD,
-    log:
-        paths.log("record_run"),
-    threads: MANY
-    resources:
-        mem_mb=memory(1000),
-        runtime=60,
-    shell:
-        JOB
+    params:
+        weighting=settings("weighting"),
+        transfer=settings("transfer"),
+        min_months=settings("screening.min_months"),
+        code=code("validating"),
+    script:
+        "../scripts/cross_validate.py"

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from threading import Lock
+from typing import Annotated
 
 import numpy as np
 
-from lora import files
-from lora.arrays import BoolArray, FloatArray, IntArray, TimeArray, ratio
+from lora import files, records
+from lora.arrays import Axes, BoolArray, FloatArray, IntArray, TimeArray, ratio
 from lora.errors import collected_notes, note
 from lora.grid import Land
 from lora.parallel import Workers, blocks
@@ -18,11 +19,12 @@ from lora.readers.grids.fields import Field
 CLUSTER_BLOCK_VALUES = 4_000_000
 # The NetCDF library is not thread-safe, and a dask worker may run several threads.
 _DECODING = Lock()
+_HEADER_BYTES = 128  # NumPy pads its header to this, so that a shape can be filled in later
 
 
 @dataclass(frozen=True)
 class Store:
-    """Float32 values in a flat file, with what the fit needs to know about them."""
+    """(month, cell) float32 values in a `.npy` file, with what the fit needs to know about them."""
 
     path: Path
     mean: FloatArray  # of each cell, over its months with data
@@ -30,27 +32,38 @@ class Store:
     pattern_of_month: IntArray
 
     def read(self, month: int, out: FloatArray) -> None:
+        """Fill `out`, a float32 land vector, with one month."""
         # Not memory-mapped: mapped pages would count towards the process's memory.
         with self.path.open("rb") as file:
-            file.seek(month * out.nbytes)
+            file.seek(_HEADER_BYTES + month * out.nbytes)
             if file.readinto(out.data) != out.nbytes:
                 raise OSError(f"{self.path} is cut short. Delete it and run again.")
 
     def months(self) -> Iterator[FloatArray]:
+        """Each month's land vector in turn."""
         for month in range(len(self.pattern_of_month)):
             values = np.empty(len(self.mean), np.float32)
             self.read(month, values)
             yield values
 
 
+@dataclass(frozen=True)
+class _Index:
+    mean: Annotated[FloatArray, Axes("cell", units="kg m-2 s-1")]
+    packed_masks: Annotated[np.ndarray, Axes("pattern", "eight_cells")]
+    pattern_of_month: Annotated[IntArray, Axes("month")]
+
+
 def values_path(index: Path) -> Path:
-    return index.with_suffix(".f32")
+    """Where a store's values lie, beside its index."""
+    return index.with_suffix(".npy")
 
 
 def open_store(index: Path) -> Store:
-    mean, packed, pattern_of_month = files.load(index)
-    masks = np.unpackbits(packed, axis=1, count=len(mean)).astype(bool)
-    return Store(values_path(index).absolute(), mean, masks, pattern_of_month)
+    """The store with this index. Its values stay on disk."""
+    own = records.load(index, _Index)
+    masks = np.unpackbits(own.packed_masks, axis=1, count=len(own.mean)).astype(bool)
+    return Store(values_path(index).absolute(), own.mean, masks, own.pattern_of_month)
 
 
 @dataclass
@@ -67,14 +80,23 @@ class _Summary:
 
 
 def write_store(index: Path, months: Iterable[FloatArray], cells: int) -> None:
+    """Store land vectors of so many cells as they come, without holding them."""
     summary = _Summary(np.zeros(cells))
     with files.atomic(values_path(index)) as partial_path, partial_path.open("wb") as file:
+        file.seek(_HEADER_BYTES)
         for values in months:
             summary.add(values)
             file.write(np.ascontiguousarray(values, np.float32).data)
+        file.seek(0)
+        shape = len(summary.pattern_of_month), cells
+        header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        assert file.tell() == _HEADER_BYTES
     packed = np.array([np.frombuffer(key, np.uint8) for key in summary.patterns])
     counts = np.bincount(summary.pattern_of_month) @ np.unpackbits(packed, axis=1, count=cells)
-    files.save(index, (ratio(summary.total, counts), packed, np.array(summary.pattern_of_month)))
+    records.save(
+        index, _Index(ratio(summary.total, counts), packed, np.array(summary.pattern_of_month))
+    )
 
 
 def _decode_block(

@@ -9,14 +9,14 @@ from typing import Any
 
 from lora.config.loading import validate
 from lora.config.model import Config
+from lora.config.sources import named_paths
 from lora.errors import InputError, RunError, note, some
-from lora.fingerprint import named_paths
 from lora.release.building import write_yaml
 from lora.release.checksums import sha256
 from lora.release.grids import largest_difference
 from lora.release.provenance import FILE_NAME, read_provenance
-from lora.stages.locking import exclusive
-from lora.stages.running import Say, default_out, run_workflow
+from lora.running.folder import Say, default_out, exclusive
+from lora.running.run import run_workflow
 from lora.version import __version__
 
 
@@ -70,7 +70,7 @@ def rebuild(
                 (linked / own).unlink()
             (linked / own).symlink_to(path)
         write_yaml(linked / "config.yaml", provenance["config"])
-    run_workflow(config.model_copy(update={"cluster": None}), out, cores, False, (), say)
+    run_workflow(config.model_copy(update={"cluster": None}), out, cores, say)
     if difference := largest_difference(release, out):
         raise RunError(
             f"the rebuilt runoff differs from the release by up to {difference:.3g} kg m-2 s-1. "

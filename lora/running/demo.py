@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from lora import files
+from lora import files, paths
 from lora.config.loading import load_config
 from lora.errors import InputError
-from lora.stages.locking import exclusive
-from lora.stages.running import Say, run_workflow
+from lora.running.folder import Say, exclusive
+from lora.running.run import run_workflow
 from lora.version import __version__
 
 DEMO_NAME = "synthetic-demo"
@@ -65,8 +65,8 @@ def run_demo(out: Path | None, cores: int | None, years: int, say: Say) -> None:
         raise InputError(
             f"{path} is not the demo's config. Run it with `lora run`, or choose another --out."
         )
-    with exclusive(out, say):
+    with exclusive(out, say, paths.WRITTEN_BY_TARGET["all"]):
         ensure_world(out / "inputs", years, say)
         files.write_text(path, text)
-    run_workflow(load_config(path), out, cores, False, (), say)
+    run_workflow(load_config(path), out, cores, say)
     say("Every input of this run is synthetic.")

@@ -1,0 +1,45 @@
+"""Reading and placing a run's gauges, with the refusals that a run and `lora check` share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lora.arrays import TimeArray
+from lora.basins.catchments import Catchments, locate
+from lora.basins.domain import Domain
+from lora.basins.screening import require_distinct_ids
+from lora.config.gauges import GaugeSource
+from lora.config.maps import Allocation, BasinPolygons
+from lora.errors import InputError, some
+from lora.readers.gauges.catalogue import Gauges, Series, gather, read_source
+
+
+def read_for_period(source: GaugeSource, months: TimeArray, least_days: float) -> list[Series]:
+    """A source's monthly series, of which one at least has a value in these months."""
+    found = read_source(source, least_days)
+    if not any((~np.isnan(series.on(months))).any() for series in found if len(series.times)):
+        raise InputError(
+            f"{source.series} has no complete month from {months[0]} to {months[-1]}. "
+            "Change `period`, or give other records."
+        )
+    return found
+
+
+def gathered(sources: Sequence[Sequence[Series]], months: TimeArray) -> Gauges:
+    """All sources' stations on these months. An id stands for one place."""
+    gauges = gather(sources, months)
+    require_distinct_ids(gauges)
+    return gauges
+
+
+def placed(
+    gauges: Gauges, domain: Domain, allocation: Allocation, polygons: BasinPolygons | None
+) -> Catchments:
+    """The gauges' basins, of which one at least was found."""
+    basins = locate(gauges, domain, allocation, polygons)
+    if not (basins.site >= 0).any():
+        raise InputError(
+            f"gauges: no station could be placed ({some(sorted(set(basins.unplaced)))}). "
+            "Give a `stations` table with id, lat and lon in degrees."
+        )
+    return basins

@@ -1,0 +1,44 @@
+"""The names of a run's outputs, relative to its folder, and which are made from which."""
+
+from pathlib import Path
+
+WORK = Path("work")
+LOGS = WORK / "logs"
+
+RUNOFF = Path("runoff.nc")
+GAUGES = Path("gauges.csv")
+WEIGHTS = Path("weights.csv")
+PARTIAL_WEIGHTS = Path("weights_partial.csv")
+REGIONS = Path("regions.gpkg")
+VALIDATION = Path("validation")
+SERIES = VALIDATION / "series.nc"
+SCORES = VALIDATION / "scores.csv"
+REPORT = Path("report.html")
+FIGURES = Path("figures")
+PROVENANCE = Path("provenance.json")
+DISCHARGE = Path("discharge.nc")
+ROUTING = Path("routing")
+FLOODS = Path("floods")
+
+PRODUCT_FILES = (RUNOFF, GAUGES, WEIGHTS, PARTIAL_WEIGHTS, REGIONS)
+_DESCRIPTIONS = (SERIES, SCORES, REPORT, FIGURES, PROVENANCE)
+# What each target of the workflow may write. A folder stands for all that goes into it.
+WRITTEN_BY_TARGET = {
+    "product": PRODUCT_FILES,
+    "all": (*PRODUCT_FILES, *_DESCRIPTIONS),
+    "rivers": (*PRODUCT_FILES, DISCHARGE, ROUTING),
+    "floods": (*PRODUCT_FILES, DISCHARGE, ROUTING, FLOODS),
+}
+OUTPUTS = tuple(dict.fromkeys(path for own in WRITTEN_BY_TARGET.values() for path in own))
+
+_FROM_RUNOFF = (*_DESCRIPTIONS, DISCHARGE, ROUTING, FLOODS)
+# Before a job replaces one of these, it removes what was made from the old one. A run that stops
+# midway then never leaves the files of two different products side by side.
+MADE_FROM = {
+    GAUGES: (WEIGHTS, PARTIAL_WEIGHTS, RUNOFF, REGIONS, *_FROM_RUNOFF),
+    WEIGHTS: (RUNOFF, REGIONS, *_FROM_RUNOFF),
+    RUNOFF: _FROM_RUNOFF,
+    SCORES: (REPORT, FIGURES, PROVENANCE),
+    REPORT: (PROVENANCE,),
+    DISCHARGE: (ROUTING, FLOODS),
+}

@@ -1,0 +1,113 @@
+rule locate_gauges:
+    """Read the gauges' records, and find the cells that drain to each."""
+    input:
+        files=user_files("gauges", "allocation", "basins.gauges"),
+        domain=WORK / "domain.nc",
+    output:
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+    log:
+        LOGS / "locate_gauges.log",
+    priority: 2
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory_mb(1000),
+        runtime=60,
+    params:
+        sources=settings("gauges"),
+        period=settings("period"),
+        least_days=settings("completeness.min_days_fraction"),
+        allocation=settings("allocation"),
+        polygons=settings("basins"),
+        stamps=stamps("gauges", "allocation", "basins.gauges"),
+        code=code("inputs"),
+    script:
+        "../scripts/locate_gauges.py"
+
+
+rule read_flows:
+    """Read a rival, or a member's own discharge, at the gauges."""
+    input:
+        files=lambda wildcards: user_files(source(wildcards)),
+        land=WORK / "land.nc",
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+    output:
+        flows=WORK / "flows/{source}.nc",
+    log:
+        LOGS / "read_flows.{source}.log",
+    wildcard_constraints:
+        source="(runoff|discharge)_[^/.]+",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory_mb(2000),
+        runtime=240,
+    params:
+        entry=lambda wildcards: settings("source", source(wildcards)),
+        remapping=settings("grid.remapping"),
+        coverage=settings("screening.min_coverage_fraction"),
+        least_days=settings("completeness.min_days_fraction"),
+        stamps=lambda wildcards: stamps(source(wildcards)),
+        code=code("flows"),
+    script:
+        "../scripts/read_flows.py"
+
+
+rule aggregate_members:
+    """Sum each member's runoff over each gauge's basin."""
+    input:
+        members=MEMBER_SUMMARIES,
+        values=MEMBER_VALUES,
+        discharge=MEMBER_DISCHARGE,
+        land=WORK / "land.nc",
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+        checked=ancient(WORK / "readings.txt"),
+    output:
+        flows=WORK / "flows.nc",
+    log:
+        LOGS / "aggregate_members.log",
+    conda:
+        ENVIRONMENT
+    threads: MANY
+    resources:
+        mem_mb=memory_mb(1000, per_member=40),
+        runtime=60,
+    params:
+        entries=settings("members", MEMBERS),
+        checks=settings("checks"),
+        coverage=settings("screening.min_coverage_fraction"),
+        code=code("flows"),
+    script:
+        "../scripts/aggregate_members.py"
+
+
+rule screen_gauges:
+    """Drop unfit gauges, and give the rest their roles."""
+    input:
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+        flows=WORK / "flows.nc",
+        landscape=WORK / "landscape.nc",
+    output:
+        table=report(OUT / paths.GAUGES, caption="../report/gauges.rst", category="Gauges"),
+        roles=WORK / "roles.nc",
+    log:
+        LOGS / "screen_gauges.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory_mb(1000, per_member=40),
+        runtime=60,
+    params:
+        screening=settings("screening"),
+        large_basin_km2=settings("weighting.large_basin_km2"),
+        transfer=settings("transfer"),
+        code=code("screening"),
+    script:
+        "../scripts/screen_gauges.py"

@@ -1,0 +1,63 @@
+rule score_products:
+    """Score members, their mean, the rivals and each method's tests."""
+    input:
+        gauges=WORK / "gauges.nc",
+        flows=WORK / "flows.nc",
+        roles=WORK / "roles.nc",
+        rivals=RIVAL_FLOWS,
+        predictions=[WORK / f"predictions/{name}.nc" for name in PLAN.config.validated_methods],
+        runoff=OUT / paths.RUNOFF,
+    output:
+        series=OUT / paths.SERIES,
+        scores=report(OUT / paths.SCORES, caption="../report/scores.rst", category="Validation"),
+        results=WORK / "results.nc",
+    log:
+        LOGS / "score_products.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory_mb(1500, per_member=40),
+        runtime=60,
+    params:
+        name=settings("name"),
+        subset=settings("validation.subset"),
+        min_months=settings("screening.min_months"),
+        code=code("scoring"),
+    script:
+        "../scripts/score_products.py"
+
+
+rule write_report:
+    """Write the report and its figures."""
+    input:
+        land=WORK / "land.nc",
+        gauges=WORK / "gauges.nc",
+        basins=WORK / "basins.nc",
+        landscape=WORK / "landscape.nc",
+        roles=WORK / "roles.nc",
+        results=WORK / "results.nc",
+        product=WORK / "product.nc",
+        runoff=OUT / paths.RUNOFF,
+        table=OUT / paths.GAUGES,
+        totals=WORK / "totals.json",
+    output:
+        page=report(OUT / paths.REPORT, caption="../report/page.rst", category="Validation"),
+        verdict=WORK / "verdict.txt",
+    log:
+        LOGS / "write_report.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=memory_mb(2500),
+        runtime=60,
+    params:
+        name=settings("name"),
+        method=settings("method"),
+        subset=settings("validation.subset"),
+        formats=settings("validation.figure_formats"),
+        members=settings("members", list(PLAN.config.members)),
+        code=code("reporting"),
+    script:
+        "../scripts/write_report.py"
