@@ -32,5 +32,5 @@ lock:
 	@touch $@
 
 .venv/.tools: .venv/.product
-	$(INSTALL) --editable '.[dev,slurm]'
+	$(INSTALL) --editable '.[dev,grib,inundation,slurm]'
 	@touch $@

@@ -18,6 +18,7 @@ rule claim_folder:
 
 
 rule fetch_source:
+    """Download a source that the config gives as a URL, once, into the cache."""
     output:
         file=cache_folder() / "{checksum}/{name}",
     log:
@@ -30,7 +31,6 @@ rule fetch_source:
     resources:
         mem_mb=memory_mb(500),
         runtime=600,
-    """Download a source that the config gives as a URL, once, into the cache."""
     params:
         url=lambda wildcards: settings("url", DOWNLOADS[wildcards.checksum, wildcards.name]),
     script:
