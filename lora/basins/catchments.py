@@ -6,12 +6,15 @@ from typing import Annotated
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import Axes, FloatArray, IntArray
+from lora.arrays import Axes, BoolArray, FloatArray, IntArray
+from lora.basins.allocation import Placed, in_cells, matching_cells, on_pixels
 from lora.basins.domain import Domain
-from lora.basins.network import Network, indicator
+from lora.basins.network import indicator
+from lora.basins.pixels import cell_areas
 from lora.config.maps import Allocation, BasinPolygons, Polygons
 from lora.errors import InputError, about, note, some
 from lora.files import bundled
+from lora.grid import apart_km
 from lora.readers.gauges.catalogue import Gauges
 from lora.readers.gauges.stations import Override, read_overrides
 
@@ -29,10 +32,15 @@ class Catchments:
     # the domain's network; −1 for none.
     outflow_cells: Annotated[IntArray, Axes("gauge", "branch")]
     reaches: Annotated[IntArray, Axes("gauge", "branch")]
-    site: Annotated[IntArray, Axes("gauge")]  # equal for gauges that the map cannot tell apart
-    lat: Annotated[FloatArray, Axes("gauge", units="degrees_north")]  # of the cell's centre
+    outflow_type: Annotated[IntArray, Axes("gauge")]  # Zhou's type 0, 1 or 2, or −1
+    outflow_km2: Annotated[FloatArray, Axes("gauge", units="km2")]  # what those cells drain
+    # The gauge's cell, pixel or polygon; equal for gauges that the map cannot tell apart.
+    site: Annotated[IntArray, Axes("gauge")]
+    lat: Annotated[FloatArray, Axes("gauge", units="degrees_north")]  # of the cell or pixel
     lon: Annotated[FloatArray, Axes("gauge", units="degrees_east")]
+    moved_km: Annotated[FloatArray, Axes("gauge", units="km")]
     unplaced: list[str]  # why not, or ""
+    doubt: list[str]  # why to check a gauge's place on a fine network, or ""
     overrides: list[Override]
 
     @property
@@ -51,7 +59,12 @@ class Catchments:
 
     def allocation_columns(self) -> dict[str, list[object]]:
         """The columns of a table of gauges that say how each was placed."""
-        return {}
+        return {
+            "moved_km": self.moved_km.round(2).tolist(),
+            "allocation_doubt": list(self.doubt),
+            "allocation_type": [n if n >= 0 else "" for n in self.outflow_type.tolist()],
+            "compared_area_km2": self.outflow_km2.round(1).tolist(),
+        }
 
     def positions(self, gauges: Gauges, chosen: IntArray) -> tuple[FloatArray, FloatArray]:
         """Where to draw gauges: as reported, or else at their cell."""
@@ -66,30 +79,13 @@ def membership(labels: IntArray, area_km2: FloatArray, count: int) -> sparse.csr
     return sparse.csr_array((area_km2[cells], (labels[cells], cells)), shape=(count, len(labels)))
 
 
-def _allocate(
-    network: Network, lat: FloatArray, lon: FloatArray, area: FloatArray, radius: int
-) -> IntArray:
-    """The network cell near each gauge whose upstream area is nearest the reported one."""
-    grid = network.land.grid
-    south, east = (np.indices((2 * radius + 1,) * 2) - radius).reshape(2, -1)
-    order = np.argsort(south**2 + east**2, kind="stable")  # so that ties go to the nearest cell
-    south, east = south[order], east[order]
-    near = grid.cell_at(
-        lat[:, None] - south * grid.resolution, lon[:, None] + east * grid.resolution
-    )
-    near = network.land.position(near)
-    misfit = np.where(near >= 0, np.abs(network.upstream_area_km2[near] - area[:, None]), np.inf)
-    best = np.where(np.isnan(area), 0, np.nan_to_num(misfit, nan=np.inf).argmin(axis=1))
-    return near[np.arange(len(near)), best]
-
-
 def _alone(cells: IntArray) -> IntArray:
     return np.column_stack([cells, np.full(len(cells), -1)])
 
 
 def _positions(
     gauges: Gauges, overrides: list[Override]
-) -> tuple[FloatArray, FloatArray, np.ndarray]:
+) -> tuple[FloatArray, FloatArray, BoolArray]:
     lat, lon = np.array([(o.lat, o.lon) for o in overrides]).T
     pinned = ~np.isnan(lat)
     return (
@@ -99,21 +95,47 @@ def _positions(
     )
 
 
+def _place(
+    domain: Domain,
+    lat: FloatArray,
+    lon: FloatArray,
+    area: FloatArray,
+    pinned: BoolArray,
+    rules: Allocation,
+) -> Placed:
+    assert domain.network is not None
+    if domain.fine is None:
+        return in_cells(
+            domain.network, lat, lon, np.where(pinned, np.nan, area), rules.search_radius_cells
+        )
+    return on_pixels(domain.fine.pixels, lat, lon, area, pinned, rules)
+
+
 def on_network(
-    gauges: Gauges, domain: Domain, overrides: list[Override], radius: int
+    gauges: Gauges, domain: Domain, overrides: list[Override], rules: Allocation
 ) -> Catchments:
-    network, land = domain.network, domain.land
+    """Place the gauges on the domain's network, or on the pixels that it was upscaled from."""
+    network, land, fine = domain.network, domain.land, domain.fine
     assert network is not None and domain.on_network is not None
+    rivers = fine.pixels if fine else network
     lat, lon, pinned = _positions(gauges, overrides)
     reported = gauges.column("area_km2")
-    site = _allocate(network, lat, lon, np.where(pinned, np.nan, reported), radius)
-    placed = site >= 0
+    placement = _place(domain, lat, lon, reported, pinned, rules)
+    site, placed = placement.site, placement.site >= 0
     sites, which = np.unique(site[placed], return_inverse=True)
-    first, site_holds = network.nesting(sites)
+    first, site_holds = nesting = rivers.nesting(sites)
     at_site = indicator(np.flatnonzero(placed), which, (len(site), len(sites)))
-    own_areas = membership(first[domain.on_network], land.area_km2, len(sites))
-    mapped = np.where(placed, network.upstream_area_km2[site], np.nan)
-    cell_lat, cell_lon = (np.where(placed, axis[site], np.nan) for axis in network.land.centres)
+    reaches, types = _alone(site), np.where(placed, 0, -1)
+    if fine:
+        own_areas = cell_areas(rivers.land, first, len(sites), land)
+        matched = matching_cells(network, fine, sites, nesting, rules.max_cell_area_error_fraction)
+        reaches[placed], types[placed] = (of_sites[which] for of_sites in matched)
+    else:
+        own_areas = membership(first[domain.on_network], land.area_km2, len(sites))
+    mapped = np.where(placed, rivers.upstream_area_km2[site], np.nan)
+    centres = rivers.land.grid.centres(rivers.land.cells[site])
+    site_lat, site_lon = (np.where(placed, axis, np.nan) for axis in centres)
+    compared = np.append(network.upstream_area_km2, 0)[reaches].sum(axis=1)
     unplaced = np.select(
         [placed, np.isnan(lat + lon)], ["", "no coordinates"], "no cell of the river network nearby"
     )
@@ -122,14 +144,31 @@ def on_network(
         mapped_km2=mapped,
         area_km2=np.where(np.isnan(reported), mapped, reported),
         holds=at_site @ site_holds @ at_site.T,
-        outflow_cells=_alone(land.position(land.grid.cell_at(cell_lat, cell_lon))),
-        reaches=_alone(site),
+        outflow_cells=domain.on_land(reaches),
+        reaches=reaches,
+        outflow_type=types,
+        outflow_km2=np.where(types >= 0, compared, np.nan),
         site=site,
-        lat=cell_lat,
-        lon=cell_lon,
+        lat=site_lat,
+        lon=site_lon,
+        moved_km=apart_km(lat, lon, site_lat, site_lon),
         unplaced=unplaced.tolist(),
+        doubt=placement.doubt,
         overrides=overrides,
     )
+
+
+def _note_doubts(ids: np.ndarray, basins: Catchments) -> None:
+    if doubtful := ids[np.array(basins.doubt) != ""].tolist():
+        note(
+            f"The place of {len(doubtful)} gauge(s) on the network is doubtful: {some(doubtful)}. "
+            "`allocation_doubt` in gauges.csv says why, and `allocation.overrides` can pin them."
+        )
+    if unmatched := ids[(basins.site >= 0) & (basins.outflow_type < 0)].tolist():
+        note(
+            f"No cell of the grid drains the area of {len(unmatched)} gauge(s), so gridded and "
+            f"routed discharge are not compared there: {some(unmatched)}."
+        )
 
 
 def _polygon_nesting(geometry: np.ndarray) -> sparse.csr_array:
@@ -148,6 +187,7 @@ def _polygon_nesting(geometry: np.ndarray) -> sparse.csr_array:
 def from_polygons(
     gauges: Gauges, domain: Domain, overrides: list[Override], source: Polygons
 ) -> Catchments:
+    """Give each gauge the polygon that has its id."""
     from lora.readers.maps.polygons import ID_COLUMNS, read_polygons
 
     land, ids = domain.land, gauges.column("id").tolist()
@@ -172,6 +212,10 @@ def from_polygons(
         holds=at_site @ _polygon_nesting(shapes.geometry) @ at_site.T,
         outflow_cells=_alone(cell),
         reaches=np.full((len(ids), 2), -1),
+        outflow_type=np.full(len(ids), -1),
+        outflow_km2=np.full(len(ids), np.nan),
+        moved_km=np.full(len(ids), np.nan),
+        doubt=[""] * len(ids),
         site=site,
         lat=lat,
         lon=lon,
@@ -191,9 +235,12 @@ def _overrides(gauges: Gauges, allocation: Allocation) -> list[Override]:
 def locate(
     gauges: Gauges, domain: Domain, allocation: Allocation, basins: BasinPolygons | None
 ) -> Catchments:
+    """Each station's basin, from the domain's network or else from the polygons of `basins`."""
     with about("allocation.overrides"):
         overrides = _overrides(gauges, allocation)
     if domain.network or basins is None:
-        return on_network(gauges, domain, overrides, allocation.search_radius_cells)
+        located = on_network(gauges, domain, overrides, allocation)
+        _note_doubts(gauges.column("id"), located)
+        return located
     with about("basins.gauges"):
         return from_polygons(gauges, domain, overrides, basins.gauges)

@@ -7,11 +7,9 @@ from typing import Annotated
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import Axes, FloatArray, IntArray
-from lora.config.maps import FlowDirection
-from lora.errors import InputError, about
-from lora.grid import Grid, Land
-from lora.readers.maps.flow_direction import read_flow_direction
+from lora.arrays import Axes, BoolArray, FloatArray, IntArray
+from lora.errors import InputError
+from lora.grid import Land
 
 
 def indicator(rows: IntArray, columns: IntArray, shape: tuple[int, int]) -> sparse.csr_array:
@@ -50,6 +48,12 @@ class Network:
                 "stored upside down."
             )
         return network
+
+    def only(self, wanted: BoolArray) -> "Network":
+        """The network of these cells, which must be whole river basins."""
+        position = np.append(np.cumsum(wanted) - 1, -1).astype(self.downstream.dtype)
+        land = Land(self.land.grid, self.land.cells[wanted])
+        return Network(land, position[self.downstream[wanted]])
 
     @cached_property
     def levels(self) -> list[IntArray]:
@@ -118,10 +122,3 @@ class Network:
         """The position of the cell in which each cell's river ends."""
         ends = np.arange(self.land.size, dtype=self.downstream.dtype)
         return self.spread_upstream(np.where(self.downstream < 0, ends, -1))
-
-
-def read_network(source: FlowDirection, grid: Grid) -> Network:
-    """The network of a map of flow directions, on the map's own cells."""
-    land, downstream = read_flow_direction(source, grid)
-    with about(str(source.path)):
-        return Network.from_receivers(land, downstream)

@@ -8,18 +8,27 @@ from lora.config.sources import FileSection, InputPath, Section
 
 
 class MapSource(FileSection):
-    path: InputPath = Field(description="NetCDF, GeoTIFF or Zarr map.")
+    """A map with one value for each place."""
+
+    path: InputPath = Field(description="NetCDF, Zarr, or any raster that GDAL reads.")
     variable: str | None = Field(None, description="Variable to read, if there are several.")
     units: str | None = Field(None, description="Units, in place of those in the file.")
 
 
 class FlowDirection(MapSource):
-    convention: Literal["ldd", "d8", "ddm30"] = Field(
-        description="Keypad codes, ESRI's powers of two, or ISIMIP's 1 to 8 clockwise from east."
+    """A map, or a glob of its tiles, that says where each cell drains to."""
+
+    convention: Literal["ldd", "d8", "ddm30", "trip", "taudem", "grass", "whitebox", "nextxy"] = (
+        Field(
+            description="What the codes mean: `ldd` is PCRaster's keypad, `d8` is ESRI's, "
+            "`ddm30` is ISIMIP's, and `nextxy` is CaMa-Flood's."
+        )
     )
 
 
 class ClimateZones(FileSection):
+    """Köppen classes, or the five climate groups."""
+
     path: InputPath = Field(description="Map or polygons of climate classes.")
     variable: str | None = Field(None, description="Variable, or the polygons' class column.")
     legend: Literal["beck", "groups"] | dict[int, str] | None = Field(
@@ -28,16 +37,27 @@ class ClimateZones(FileSection):
 
 
 class Polygons(FileSection):
+    """Labelled outlines in any CRS."""
+
     path: InputPath = Field(description="GeoJSON, shapefile or GeoPackage, or a glob of them.")
     id_column: str | None = Field(None, description="Column that names each polygon.")
     layer: str | None = Field(None, description="Layer, if there are several.")
 
 
 class NetworkSettings(Section):
-    flow_direction: FlowDirection = Field(description="Flow directions at the grid's resolution.")
+    """The river network, which defines the land and its basins."""
+
+    flow_direction: FlowDirection = Field(
+        description="Flow directions on the grid's cells, or on finer pixels."
+    )
+    elevation: MapSource | None = Field(
+        None, description="Heights on a finer network's pixels, for river slopes and level offsets."
+    )
 
 
 class BasinPolygons(Section):
+    """Basins as outlines, in place of a network."""
+
     gauges: Polygons = Field(description="One polygon per gauge id.")
     receptors: Polygons | None = Field(
         None, description="Ungauged basins. A cell in none is a receptor by itself."
@@ -45,8 +65,19 @@ class BasinPolygons(Section):
 
 
 class Allocation(Section):
+    """How gauges are placed on the network."""
+
     search_radius_cells: int = Field(
         1, ge=0, le=10, description="Cells searched on each side of a gauge; 1 is 3 × 3."
+    )
+    search_radius_km: float = Field(
+        5, ge=0, le=50, description="Distance searched around a gauge on a finer network."
+    )
+    max_cell_area_error_fraction: float = Field(
+        0.2,
+        gt=0,
+        description="On a finer network, a gauge is compared with gridded discharge only if one "
+        "or two cells drain its area to within this share.",
     )
     overrides: InputPath | None = Field(
         None, description="Table that pins a gauge's cell or role, or excludes it."

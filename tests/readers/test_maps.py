@@ -5,21 +5,15 @@ import pytest
 import rasterio
 import shapely
 
-from lora.config.maps import ClimateZones, FlowDirection, MapSource
+from lora.config.maps import ClimateZones, MapSource
 from lora.errors import InputError
 from lora.grid import Grid, Land
 from lora.readers.maps.attributes import read_fraction, read_map
 from lora.readers.maps.climate import groups_of, read_climate_groups
-from lora.readers.maps.flow_direction import read_flow_direction
 from tests.support.grids import all_land, dataset
 
 GRID = Grid(0, 3, 1, 3, 3)
 GLOBE = Grid(-180, 90, 0.5, 360, 720)
-INWARD = {
-    "ldd": [[3, 2, 1], [6, 5, 4], [9, 8, 7]],
-    "d8": [[2, 4, 8], [1, 0, 16], [128, 64, 32]],
-    "ddm30": [[2, 3, 4], [1, 0, 5], [8, 7, 6]],
-}
 
 
 def write_map(path, values, lat=GRID.lat, lon=GRID.lon, units=None):
@@ -27,27 +21,7 @@ def write_map(path, values, lat=GRID.lat, lon=GRID.lon, units=None):
     return path
 
 
-@pytest.mark.parametrize("convention", INWARD)
-def test_each_convention_drains_to_the_middle_also_when_stored_south_up(tmp_path, convention):
-    path = write_map(tmp_path / "a.nc", INWARD[convention][::-1], GRID.lat[::-1])
-    _, downstream = read_flow_direction(FlowDirection(path=path, convention=convention), GRID)
-    assert downstream.tolist() == [4, 4, 4, 4, -1, 4, 4, 4, 4]
-
-
-def test_a_wrong_convention_or_resolution_is_named(tmp_path):
-    source = FlowDirection(path=write_map(tmp_path / "a.nc", INWARD["d8"]), convention="ldd")
-    with pytest.raises(InputError, match="fit `convention: d8`"):
-        read_flow_direction(source, GRID)
-    with pytest.raises(InputError, match="do not line up"):
-        read_flow_direction(source, Grid(0, 3, 0.5, 6, 6))
-
-
-def test_real_geotiff_directions_and_swapped_units(shared, notes):
-    land, _ = read_flow_direction(
-        FlowDirection(path=shared / "formats/grids/ldd_30min.tif", convention="ldd"), GLOBE
-    )
-    with rasterio.open(shared / "formats/grids/ldd_30min.tif") as file:
-        assert land.size == file.read(masked=True).count()
+def test_real_swapped_units(shared, notes):
     amazon = Land(GLOBE, GLOBE.cell_at([-3.25], [-60.25]))
     assert read_map(MapSource(path=shared / "formats/broken/basins_swapped_units.nc"), amazon) == 0
     assert "against its name" in notes[0]

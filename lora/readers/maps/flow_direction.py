@@ -1,85 +1,96 @@
 """Flow-direction maps, as the cell that each cell drains to."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from lora.arrays import IntArray
-from lora.config.maps import FlowDirection
-from lora.errors import InputError, some
+from lora.arrays import FloatArray, IntArray
+from lora.config.maps import FlowDirection, MapSource
+from lora.errors import InputError, note
 from lora.grid import Grid, Land
-from lora.readers.maps.attributes import open_map
+from lora.readers.grids.layers import Layer
+from lora.readers.maps.direction_codes import CONVENTIONS, decode, require_convention
+from lora.readers.maps.nextxy import PARAMETER_FILE, NextXY, read_nextxy
+from lora.readers.maps.tiles import (
+    lies_on,
+    network_grid,
+    open_tiles,
+    read_window,
+    without_valid_range,
+)
+from lora.readers.units import to_si
 
-# Steps (south, east), clockwise from east.
-_MOVES = ((0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1))
-_DIRECTIONS = {
-    "ldd": (6, 3, 2, 1, 4, 7, 8, 9),
-    "d8": (1, 2, 4, 8, 16, 32, 64, 128),
-    "ddm30": (1, 2, 3, 4, 5, 6, 7, 8),
-}
-_OUTLETS = {"ldd": (5, -1), "d8": (0, -1, 255), "ddm30": (0, -1)}
-_SEA = {"ldd": (255,), "d8": (247,), "ddm30": (-9,)}
-MAX_NETWORK_PIXELS = 30_000_000
-
-
-def _codes_of(convention: str) -> list[int]:
-    return [*_DIRECTIONS[convention], *_OUTLETS[convention], *_SEA[convention]]
+# The most that is read at once. docs/how-to/fine-networks.md gives the memory that it takes.
+MAX_NETWORK_PIXELS = 150_000_000
 
 
-def read_flow_direction(source: FlowDirection, target: Grid) -> tuple[Land, IntArray]:
-    """The map's own land, which may reach beyond the target, and each cell's receiver or −1."""
-    layer = open_map(source)
-    y, x, step = layer.y, layer.x, target.resolution
-    rows, columns = (target.north - y.high) / step, (x.low - target.west) / step
-    offsets = np.concatenate([rows, columns, (y.high - y.low) / step - 1])
-    if layer.crs or abs(x.step / step - 1) > 0.01 or np.abs(offsets - offsets.round()).max() > 0.05:
-        raise InputError(
-            f"{layer.label} has cells of {y.step:g} × {x.step:g} that do not line up with the "
-            f"{step:g}° grid, and directions cannot be regridded. Set `grid.resolution` and "
-            "`grid.bounds` to match it, use a network made for this grid, or give `basins`."
-        )
-    rows, columns = rows.round().astype(int), columns.round().astype(int)
-    around = round(360 / step)
-    # Start after the widest gap in longitude, so that a map cut across 0° or 180° stays whole.
-    ring = np.unique(columns % around)
-    west = int(ring[np.argmax(np.diff(ring, prepend=ring[-1] - around))])
-    columns = (columns - west) % around
-    grid = Grid(
-        (target.west + west * step + 180) % 360 - 180,
-        target.north - int(rows.min()) * step,
-        step,
-        int(np.ptp(rows)) + 1,
-        int(columns.max()) + 1,
-    )
-    if grid.size > MAX_NETWORK_PIXELS:
-        raise InputError(
-            f"{layer.label} has {grid.size:,} cells; the limit is {MAX_NETWORK_PIXELS:,}. Crop it."
-        )
-    codes = np.full(grid.shape, np.nan, np.float32)
-    everything = slice(None)
-    layer = replace(layer, packing=replace(layer.packing, valid=(-np.inf, np.inf)))
-    codes[np.ix_(rows - rows.min(), columns)] = layer.read_box(everything, everything, everything)[
-        0
-    ]
-    codes[np.isin(codes, _SEA[source.convention])] = np.nan
-    if source.convention == "ldd" and (codes == 9).any():  # so not DDM30, whose outlets are 0
-        codes[codes == 0] = np.nan
-    land = Land(grid, np.flatnonzero(~np.isnan(codes)))
-    values = codes.ravel()[land.cells]
-    found = np.unique(values)
-    if len(unknown := np.setdiff1d(found, _codes_of(source.convention))):
-        fits = [name for name in _DIRECTIONS if np.isin(found, _codes_of(name)).all()]
-        raise InputError(
-            f"{layer.label} holds {some(f'{code:g}' for code in unknown)}, which "
-            f"`{source.convention}` does not use. "
-            + (
-                f"Its codes fit `convention: {fits[0]}`."
-                if fits
-                else "Declare the sea as the file's fill value, or choose another variable."
+@dataclass(frozen=True)
+class DirectionMap:
+    """An opened map, whose `grid` has the target's cells or smaller ones."""
+
+    source: FlowDirection
+    grid: Grid
+    content: list[Layer] | NextXY
+
+    @property
+    def reads_windows(self) -> bool:
+        """Whether `receivers` can take a part of the grid."""
+        return not isinstance(self.content, NextXY)
+
+    def receivers(self, window: Grid) -> tuple[Land, IntArray]:
+        """The land in a window of the grid, and each cell's receiver on that land or −1."""
+        path, name = self.source.path, self.source.convention
+        if window.size > MAX_NETWORK_PIXELS:
+            raise InputError(
+                f"the rivers of the grid span {window.rows:,} × {window.columns:,} pixels of "
+                f"{path}; the limit is {MAX_NETWORK_PIXELS:,}. Crop the map to your gauges' "
+                "basins, or use a coarser one."
             )
-        )
-    receiver = np.full(land.size, -1)
-    for code, (south, east) in zip(_DIRECTIONS[source.convention], _MOVES, strict=True):
-        flows = values == code
-        receiver[flows] = grid.shifted(land.cells[flows], south, east)
-    return land, land.position(receiver)
+        if isinstance(self.content, NextXY):
+            return self.content.receivers(window)
+        codes = read_window(self.content, window)
+        codes[codes == -128] = 128  # as a signed byte holds it
+        label = str(path) if self.content[1:] else self.content[0].label
+        require_convention(codes, window, name, label, path.name)
+        return decode(codes, window, CONVENTIONS[name])
+
+
+def open_directions(source: FlowDirection, target: Grid) -> DirectionMap:
+    """Open a map, or the tiles of one, and find its grid. It may reach beyond the target."""
+    if source.convention == "nextxy":
+        pointers = read_nextxy(source)
+        grid = network_grid([pointers.y], [pointers.x], target, pointers.label)
+        return DirectionMap(source, grid, pointers)
+    try:
+        tiles = [without_valid_range(tile) for tile in open_tiles(source)]
+    except InputError:
+        if source.path.suffix == ".bin" and source.path.with_name(PARAMETER_FILE).exists():
+            raise InputError(
+                f"{source.path} is no raster. If it is CaMa-Flood's, set `convention: nextxy`."
+            ) from None
+        raise
+    ys, xs = [tile.y for tile in tiles], [tile.x for tile in tiles]
+    return DirectionMap(source, network_grid(ys, xs, target, str(source.path)), tiles)
+
+
+def read_elevation(source: MapSource, pixels: Land) -> FloatArray:
+    """The height in metres of each pixel of a network; NaN where the map has none."""
+    heights = np.full(pixels.size, np.nan, np.float32)
+    by_units: dict[str | None, list[Layer]] = {}
+    for tile in open_tiles(source):
+        if not lies_on(tile.y, tile.x, pixels.grid):
+            raise InputError(
+                f"{tile.label} is not on the {pixels.grid.resolution * 3600:g}″ pixels of the flow "
+                "directions, so it would give the heights of hillsides for those of rivers. Give "
+                "the elevation that was published with the directions."
+            )
+        by_units.setdefault(tile.units, []).append(tile)
+    for units, tiles in by_units.items():
+        if not units:
+            note(f"{source.path.name} states no units and was read as metres.")
+        factor = to_si(units or "m", "length", tiles[0].label).factor
+        values = read_window(tiles, pixels.grid).ravel()[pixels.cells] * np.float32(factor)
+        heights = np.where(np.isnan(values), heights, values)
+    if np.isnan(heights).all():
+        raise InputError(f"{source.path} has no value on the network. Give a map that covers it.")
+    return heights
