@@ -25,6 +25,7 @@ codecs.register_error("lora-cp1252", _as_cp1252)
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
+    """The first `count` bytes, or the whole of a file that is small enough to be a table."""
     try:
         if count < 0 and (size := path.stat().st_size) > MAX_TEXT_BYTES:
             raise InputError(
@@ -39,7 +40,11 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text with plain newlines. A byte-order mark outranks `encoding`."""
-    data = read_bytes(path)
+    return decode_text(read_bytes(path), path, encoding)
+
+
+def decode_text(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """As `read_text`, for bytes that came from `path`."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     if encoding is None and data[:400].count(0) > len(data[:400]) / 3:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -48,7 +53,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     except (UnicodeDecodeError, LookupError) as error:
         if encoding:
             raise InputError(
-                f"{path} is not {encoding} text ({error}). Save it as UTF-8."
+                f"{path} is not {encoding} text ({error}). Correct `encoding`, or save it as UTF-8."
             ) from None
         text = data.decode("utf-8", errors="lora-cp1252")
         # GRDC writes cp1252, so for its files this is no assumption.
@@ -58,5 +63,5 @@ def read_text(path: Path, encoding: str | None = None) -> str:
                 "set `encoding`."
             )
     if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is damaged. Download or export it again.")
+        raise InputError(f"{path} is a binary file of no kind that LORA knows. Save it as CSV.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,64 +1,95 @@
 """What each member and rival says the flow is at each gauge."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from lora.arrays import FloatArray, IntArray, TimeArray, present_mean, ratio
-from lora.config.gauges import GaugeSource, TableOptions
+from lora.arrays import Axes, FloatArray, IntArray, TimeArray, present_mean, ratio
+from lora.config.gauges import GaugeSource
 from lora.config.grids import Source
 from lora.errors import InputError, note, some
-from lora.readers.gauges.catalogue import read_source
+from lora.readers.gauges.catalogue import Series, read_source
+from lora.readers.gauges.conversion import NeedsArea
 
 _DOUBTFUL_DISCHARGE_RATIO = 5
 
 
 @dataclass(frozen=True)
 class Flows:
-    """In m3 s-1, NaN where a member has none."""
+    """The members' flows at gauges, in m3 s-1 and NaN where a member has none.
+
+    `ragg` is the paper's name for runoff summed over a gauge's basin. `discharge` is routed flow,
+    by the member's position, for those that have it.
+    """
 
     members: list[str]
-    ragg: FloatArray  # (gauge, month, member)
-    discharge: dict[int, FloatArray]  # (gauge, month), for the members that have it
+    ragg: Annotated[FloatArray, Axes("gauge", "month", "member", units="m3 s-1")]
+    discharge: dict[int, FloatArray]  # each (gauge, month)
 
     def of(self, gauges: IntArray) -> "Flows":
+        """The flows at these gauges only."""
         return Flows(
             self.members, self.ragg[gauges], {k: x[gauges] for k, x in self.discharge.items()}
         )
 
     @property
     def ensemble_mean(self) -> FloatArray:
+        """The plain mean of the members that have a value, as (gauge, month)."""
         return np.array([present_mean(gauge.astype(float), axis=1) for gauge in self.ragg])
 
     def note_doubtful_discharge(self, gauges: IntArray, ids: list[str]) -> None:
         """A model whose river runs through another cell gives a tributary's flow at the gauge."""
         for member, routed in self.discharge.items():
-            factor = ratio(present_mean(routed, 1), present_mean(self.ragg[:, :, member], 1))[
-                gauges
-            ]
+            own = present_mean(self.ragg[gauges, :, member], 1)
+            factor = ratio(present_mean(routed[gauges], 1), own)
             far = (factor > _DOUBTFUL_DISCHARGE_RATIO) | (factor < 1 / _DOUBTFUL_DISCHARGE_RATIO)
             if far.any():
                 note(
                     f"The discharge of {self.members[member]} is over {_DOUBTFUL_DISCHARGE_RATIO} "
                     f"times off its own runoff at {some(np.array(ids)[gauges[far]])}. If "
-                    "its river runs "
-                    "through another cell there, give its discharge as a table by gauge."
+                    "its river runs through another cell there, give its discharge as a table by "
+                    "gauge."
                 )
 
 
-def table_flows(
-    source: Source, ids: list[str], times: TimeArray, least_days: float, quantity: str = "discharge"
-) -> FloatArray:
-    """(gauge, time) from simulated series in any gauge format, matched by id."""
+def table_series(
+    source: Source,
+    ids: list[str],
+    unit: str,
+    least_days: float,
+    quantity: str = "discharge",
+    skip_monthly: bool = False,
+) -> list[Series]:
+    """Simulated series in any gauge format, by month (`M`) or day (`D`). `ids` are the gauges'."""
     if isinstance(source.variable, list) or source.sign == -1:
         raise InputError(f"{source.path} is a table: it takes one `variable` and no `sign`.")
-    options = {key: getattr(source, key) for key in (*TableOptions.model_fields, "first_month")}
-    table = GaugeSource(series=source.path, variable=source.variable, units=source.units, **options)
+    shared = GaugeSource.model_fields.keys() & Source.model_fields.keys()
+    table = GaugeSource(series=source.path, **{key: getattr(source, key) for key in shared})
+    try:
+        return read_source(table, least_days, unit, quantity, (), skip_monthly, ids)
+    except NeedsArea:
+        raise InputError(
+            f"{source.path} gives depths of runoff. A simulation's table must hold flows: multiply "
+            "by each basin's area, and give m3/s."
+        ) from None
+
+
+def table_flows(
+    source: Source,
+    ids: list[str],
+    times: TimeArray,
+    least_days: float,
+    quantity: str = "discharge",
+    skip_monthly: bool = False,
+) -> FloatArray:
+    """(gauge, time) in m3 s-1 or m from `table_series`, matched by id; NaN where there is none."""
     unit = np.datetime_data(times.dtype)[0]
-    found = {series.station.id: series for series in read_source(table, least_days, unit, quantity)}
+    read = table_series(source, ids, unit, least_days, quantity, skip_monthly)
+    found = {series.station.id: series for series in read}
     blank = np.full(len(times), np.nan)
     values = np.array([found[id].on(times) if id in found else blank for id in ids])
-    if np.isnan(values).all():
+    if np.isnan(values).all() and not skip_monthly:
         raise InputError(
             f"{source.path} has no value for any gauge from {times[0]} to {times[-1]}. Its ids are "
             f"{some(found, 3)}; the gauges' are {some(ids, 3)}. Make the ids and the period match."

@@ -164,8 +164,12 @@ def test_other_exports_that_mix_flow_and_level(tmp_path, header, flow, level, se
 
 
 def test_a_grdc_station_with_no_data_does_not_stop_the_others(tmp_path):
-    (series,) = read(tmp_path / "a", GRDC.format("DAILY", 0, "Value"))
-    assert series.station.id == "0042" and not len(series.values)
+    with pytest.raises(InputError, match="holds no usable value"):
+        read(tmp_path / "a", GRDC.format("DAILY", 0, "Value"))
+    other = GRDC.format("MONTHLY", 1, "Original").replace("0042", "0043")
+    read(tmp_path / "b", other + "1990-02-01;--:--;9\n")
+    found = {series.station.id: series.values.tolist() for series in read(tmp_path / "*")}
+    assert found == {"0042": [], "0043": [9]}
 
 
 def test_two_places_with_one_id_are_never_merged(tmp_path):

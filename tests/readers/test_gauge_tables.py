@@ -73,7 +73,7 @@ def test_a_workbook(tmp_path):
         ("date,A,B\n1990-01,1,2\n1990-02,1", "looks truncated"),
         ("date,A\n1990-01,1,5\n", "3 values stand under 2 headings"),
         ("date,A\n1990-01,1\n1991-01,1\n1992-01,1\n", "one value a year"),
-        ("date,flow (buckets)\n1990-01,1\n", "not a unit of discharge"),
+        ("date,flow (buckets)\n1990-01,1\n", "'buckets', which is no known unit"),
         ("date,flow (mm/day)\n1990-01,1\n", "needs the basin's area"),
         ("when,A\n1990-01,1\n", "no header row"),
         ("", "is empty"),

@@ -1,38 +1,44 @@
 """All gauge sources as one list of stations with series in SI units."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
-from lora.arrays import FloatArray, IntArray, TimeArray
+from lora.arrays import Axes, FloatArray, IntArray, TimeArray
 from lora.config.gauges import GaugeSource
 from lora.config.sources import matching_files
 from lora.errors import InputError, about, note, some
-from lora.grid import FLOW_PER_RUNOFF_KM2, days_in, distance_km, unit_vectors
-from lora.readers.gauges.agencies import agency_records
-from lora.readers.gauges.netcdf import netcdf_records
-from lora.readers.gauges.plain import plain_records
-from lora.readers.gauges.records import Record, Station, means_by, monthly_means, without_repeats
+from lora.grid import distance_km, unit_vectors
+from lora.readers.gauges.conversion import in_si, units_of
+from lora.readers.gauges.formats import read_records
+from lora.readers.gauges.records import Record, Station
 from lora.readers.gauges.stations import read_stations
-from lora.readers.grids.containers import file_kind
-from lora.readers.grids.packing import SENTINELS
-from lora.readers.units import measures, to_si
-from lora.text import read_text
+from lora.readers.gauges.steps import daily_values, monthly_means, without_repeats
 
 DIFFERENT_PLACE_KM = 100
+# A table of stations that differs from a record's own header by more than this is reported.
+_MOVED_KM = 5
+_AREA_TOLERANCE = 0.05
+_THIN_MONTHS = "month(s) with values on under {:.0%} of days were left out"
+
+
+class MonthlyOnly(InputError):
+    """Daily values were asked of a record that has only monthly ones."""
 
 
 @dataclass(frozen=True)
 class Series:
-    """A station's usable months or days, in order."""
+    """A station's usable months or days, in order, in m³/s or m."""
 
     station: Station
     times: TimeArray
     values: FloatArray
-    read_as: str
+    read_as: str  # format, step and units; blank for a station with no record
+    has_passes: bool = False
 
     def on(self, times: TimeArray) -> FloatArray:
         """The values at consecutive `times`, NaN where there is none."""
@@ -45,96 +51,126 @@ class Series:
 
 @dataclass(frozen=True)
 class Gauges:
-    """Every station given, with its record over the period as (gauge, time)."""
+    """Every station given, with its record over the period, in m³/s or m."""
 
     stations: list[Station]
-    source: IntArray
+    source: Annotated[IntArray, Axes("gauge")]  # its position under `gauges` in the config
     has_record: list[bool]
-    times: TimeArray
-    observed: FloatArray
+    times: Annotated[TimeArray, Axes("time")]
+    observed: Annotated[FloatArray, Axes("gauge", "time", units="m3 s-1")]
 
     @property
     def steps_observed(self) -> IntArray:
+        """How many months or days each gauge has a value for."""
         return (~np.isnan(self.observed)).sum(axis=1)
 
     def column(self, name: str) -> np.ndarray:
+        """One field of `Station`, for every gauge."""
         return np.array([getattr(station, name) for station in self.stations])
 
 
-def _file_records(path: Path, source: GaugeSource, quantity: str) -> list[Record]:
-    kind = file_kind(path)
-    if kind in ("netcdf", "zarr"):
-        return netcdf_records(path, source, quantity)
-    found = agency_records(path, read_text(path, source.encoding)) if kind == "text" else None
-    if found is None:
-        return plain_records(path, source, quantity)
-    wanted = [r for r in found if r.format.endswith(" level") == (quantity == "level")]
-    if not wanted:
+def _km_between(first: Station, second: Station) -> float:
+    if np.isnan(first.lat + second.lat):
+        return np.nan
+    return float(distance_km(*(unit_vectors(one.lat, one.lon) for one in (first, second))))
+
+
+@dataclass
+class _SourceReader:
+    """Turns the records of one source into series, and counts what it had to decide."""
+
+    source: GaugeSource
+    quantity: str
+    unit: str
+    least_days: float
+    tally: Counter[str] = field(default_factory=Counter)
+
+    def identified(self, record: Record, table: dict[str, Station], ids: Collection[str]) -> Record:
+        """The record under the id that the user knows it by, with what the user's table adds."""
+        own = record.station
+        if own.id not in ids and (id := next((i for i in record.other_ids if i in ids), None)):
+            own = replace(own, id=id)
+        if self.source.datum:
+            if own.datum not in ("", self.source.datum):
+                self.tally[f"record(s) state the datum {own.datum}, which `datum` replaces"] += 1
+            own = replace(own, datum=self.source.datum)
+        listed = table.get(own.id, own)
+        resized = abs(listed.area_km2 / own.area_km2 - 1) > _AREA_TOLERANCE
+        if listed is not own and (resized or _km_between(listed, own) > _MOVED_KM):
+            self.tally["record(s) state another position or area than `stations`, which wins"] += 1
+        return replace(record, station=listed.filled_from(own))
+
+    def _alone(self, record: Record) -> Series:
+        """One record by month if it is monthly, and else by day."""
+        units = units_of(record, self.source.units, self.quantity, self.tally)
+        values = in_si(record, units, self.quantity, self.tally)
+        usable = ~np.isnan(values)
+        if record.days_fraction is not None:
+            thin = usable & (record.days_fraction < self.least_days - 1e-9)
+            self.tally[_THIN_MONTHS.format(self.least_days)] += int(thin.sum())
+            usable &= ~thin
+        times, values = without_repeats(record, record.times[usable], values[usable])
+        if not record.is_monthly:
+            times, values = daily_values(times, values, record.has_passes)
+        step = "monthly" if record.is_monthly else "passes" if record.has_passes else "daily"
+        assumed = " assumed" if record.units_assumed and not self.source.units else ""
+        read_as = f"{record.format}, {step}, {units}{assumed}"
+        return Series(record.station, times, values, read_as, record.has_passes)
+
+    def _by_month(self, series: Series) -> Series:
+        least = 0 if series.has_passes else self.least_days
+        times, values, thin = monthly_means(series.times, series.values, least)
+        self.tally[_THIN_MONTHS.format(self.least_days)] += thin
+        return replace(series, times=times, values=values)
+
+    def series(self, records: list[Record]) -> Series:
+        """One station from all its records. Monthly ones come first, and later ones fill gaps."""
+        _require_one_place(records)
+        monthly = [self._alone(record) for record in records if record.is_monthly]
+        daily = [self._alone(record) for record in records if not record.is_monthly]
+        if len({record.path for record in records}) > 1:
+            self.tally["station(s) came in several files, where monthly and earlier ones won"] += 1
+            _require_one_gauge(records, monthly if len(monthly) > 1 else daily)
+        if self.unit == "M":
+            return _merged(monthly + ([self._by_month(_merged(daily))] if daily else []))
+        if daily:
+            return _merged(daily)
+        raise MonthlyOnly(f"{records[0].path} is monthly, so it cannot give daily values.")
+
+
+def _merged(parts: list[Series]) -> Series:
+    if len(parts) == 1:
+        return parts[0]
+    times, position = np.unique(np.concatenate([part.times for part in parts]), return_index=True)
+    values = np.concatenate([part.values for part in parts])[position]
+    station = parts[0].station
+    for part in parts[1:]:
+        station = station.filled_from(part.station)
+    return replace(parts[0], station=station, times=times, values=values)
+
+
+def _require_one_place(records: list[Record]) -> None:
+    for record in records[1:]:
+        if _km_between(records[0].station, record.station) > DIFFERENT_PLACE_KM:
+            raise InputError(
+                f"{record.path} has a station {record.station.id}, and that id is also used for "
+                "another place. List the files as separate gauge sources, and give one an "
+                "`id_prefix`."
+            )
+
+
+def _require_one_gauge(records: list[Record], parts: list[Series]) -> None:
+    """A word for flow that LORA does not know must not join the files of different gauges."""
+    lone = [record for record in records if record.path.stem in record.other_ids]
+    if len(lone) < len(records) or len(parts) < 2 or records[0].format != "wide table":
+        return
+    _, here, there = np.intersect1d(parts[0].times, parts[1].times, return_indices=True)
+    if len(here) and not np.isclose(parts[0].values[here], parts[1].values[there], 0.05).any():
+        id = records[0].station.id
         raise InputError(
-            f"{path} holds no {quantity}. Download that series, or leave the file out."
+            f"{records[0].path} and {records[1].path} both have a column `{id}`, with different "
+            f"values. If each file is one gauge, set `variable: {id}`."
         )
-    if len(wanted) < len(found):
-        note(f"{path.name}: rows that are not {quantity} were skipped.")
-    return wanted
-
-
-def _in_si(record: Record, units: str | None, quantity: str) -> FloatArray:
-    depth = measures(units, "runoff") if units and quantity == "discharge" else None
-    convert = depth or to_si(units, quantity, str(record.path))
-    values = record.values * convert.factor
-    if convert.per_month:
-        values = values / days_in(record.times.astype("M8[M]"))
-    if depth and not record.station.area_km2 > 0:
-        raise InputError(
-            f"{record.path} gives {record.station.id} as a depth ({units}), which "
-            "needs the basin's "
-            "area to become a flow. Give a `stations` table that lists it with `area_km2`."
-        )
-    return values * record.station.area_km2 * FLOW_PER_RUNOFF_KM2 if depth else values
-
-
-def _series(
-    record: Record, source: GaugeSource, quantity: str, unit: str, least: float, tally: Counter[str]
-) -> Series:
-    units = source.units or record.units
-    unusable = np.isin(record.values, SENTINELS)
-    tally["value(s) such as -999 were taken as missing"] += int(unusable.sum())
-    if quantity == "discharge":
-        tally["other negative flow(s) were taken as missing"] += int(
-            (record.values[~unusable] < 0).sum()
-        )
-        unusable |= record.values < 0
-    record = replace(record, values=np.where(unusable, np.nan, _in_si(record, units, quantity)))
-    times, values = without_repeats(record, least)
-    if record.is_monthly and unit == "D":
-        raise InputError(f"{record.path} is monthly, so it cannot give daily values.")
-    thin = (
-        0
-        if record.days_fraction is None
-        else int(((record.days_fraction < least - 1e-9) & ~np.isnan(record.values)).sum())
-    )
-    if not record.is_monthly:
-        times, values, _ = means_by("D", times, values)
-        if unit == "M":
-            times, values, thin = monthly_means(times, values, least)
-    tally[f"month(s) with values on under {least:.0%} of days were left out"] += thin
-    step = "monthly" if record.is_monthly else "daily"
-    return Series(record.station, times, values, f"{record.format}, {step}, {units}")
-
-
-def _far_apart(first: Station, second: Station) -> bool:
-    here, there = (unit_vectors(station.lat, station.lon) for station in (first, second))
-    return bool(distance_km(here, there) > DIFFERENT_PLACE_KM)
-
-
-def _merged(first: Series, second: Series, tally: Counter[str]) -> Series:
-    """One station from two files of one source: the second only fills gaps in the first."""
-    times, position = np.unique(np.concatenate([first.times, second.times]), return_index=True)
-    tally[
-        "station(s) came in several files; monthly files, then earlier ones, took precedence"
-    ] += 1
-    values = np.concatenate([first.values, second.values])[position]
-    return Series(first.station.filled_from(second.station), times, values, first.read_as)
 
 
 def read_source(
@@ -143,52 +179,90 @@ def read_source(
     unit: str = "M",
     quantity: str = "discharge",
     paths: Sequence[Path] = (),
+    skip_monthly: bool = False,
+    known_ids: Collection[str] = (),
 ) -> list[Series]:
-    """One series per station of a source, by month (`M`) or day (`D`). `paths` replace its glob."""
+    """One series for each station of a source, by month (`M`) or day (`D`).
+
+    A month needs values on `least_days` of its days. `paths` replace the source's glob. With
+    `skip_monthly`, a station that cannot give daily values has none, and is no error. A record that
+    goes by several ids takes the one in the table of stations, or in `known_ids`.
+    """
     table: dict[str, Station] = {}
     for path in matching_files(source.stations) if source.stations else []:
-        table |= read_stations(path, source)
-    paths = paths or matching_files(source.series)
-    records = [record for path in paths for record in _file_records(path, source, quantity)]
-    found: dict[str, Series | None] = dict.fromkeys([*table, *(r.station.id for r in records)])
-    tally: Counter[str] = Counter()
-    for record in sorted(records, key=lambda record: not record.is_monthly):
-        id = record.station.id
-        record = replace(record, station=table.get(id, record.station).filled_from(record.station))
-        series, earlier = _series(record, source, quantity, unit, least_days, tally), found[id]
-        if earlier and _far_apart(earlier.station, series.station):
-            raise InputError(
-                f"{record.path} has a station {id}, and that id is also used for another place. "
-                "List the files as separate gauge sources, and give one an `id_prefix`."
-            )
-        found[id] = series if earlier is None else _merged(earlier, series, tally)
-    for remark, count in (+tally).items():
-        note(f"{source.series.name}: {count} {remark}.")
-    _require_matching_ids(source, set(table), {record.station.id for record in records})
+        table |= read_stations(path, source, needs_areas=quantity == "discharge")
+    reader, ids = _SourceReader(source, quantity, unit, least_days), {*table, *known_ids}
+    records: dict[str, list[Record]] = {id: [] for id in table}
+    for path in paths or matching_files(source.series):
+        for record in read_records(path, source, quantity, ids):
+            record = reader.identified(record, table, ids)
+            records.setdefault(record.station.id, []).append(record)
+    _require_matching_ids(source, set(table), [own[0].station for own in records.values() if own])
     nothing = np.empty(0, f"M8[{unit}]"), np.empty(0), ""
-    listed = [series or Series(table[id], *nothing) for id, series in found.items()]
-    return [
-        replace(s, station=replace(s.station, id=source.id_prefix + s.station.id)) for s in listed
+    skipped = {
+        id
+        for id, own in records.items()
+        if skip_monthly and unit == "D" and own and all(record.is_monthly for record in own)
+    }
+    found = [
+        reader.series(own)
+        if own and id not in skipped
+        else Series(own[0].station if own else table[id], *nothing)
+        for id, own in records.items()
     ]
+    if not skipped and not any(len(series.values) for series in found):
+        raise _nothing_read(source, reader)
+    for remark, count in (+reader.tally).items():
+        note(f"{source.series.name}: {count} {remark}.")
+    return list(_prefixed(found, source.id_prefix)) if source.id_prefix else found
 
 
-def _require_matching_ids(source: GaugeSource, listed: set[str], recorded: set[str]) -> None:
+def _prefixed(found: list[Series], prefix: str) -> Iterator[Series]:
+    for series in found:
+        yield replace(series, station=replace(series.station, id=prefix + series.station.id))
+
+
+def _nothing_read(source: GaugeSource, reader: _SourceReader) -> InputError:
+    if reader.tally[_THIN_MONTHS.format(reader.least_days)]:
+        return InputError(
+            f"{source.series} has no month with values on {reader.least_days:.0%} of its days. "
+            "Give a longer record, or lower `completeness.min_days_fraction` "
+            "(--min-days-fraction). If each value is a month's mean, set `time_step: month`."
+        )
+    causes = "".join(f"; {count} {remark}" for remark, count in (+reader.tally).items())
+    return InputError(
+        f"{source.series} holds no usable value of {reader.quantity}{causes}. Check that it is "
+        "the file you meant, and export it again."
+    )
+
+
+def _require_matching_ids(source: GaugeSource, listed: set[str], stations: list[Station]) -> None:
+    recorded = {station.id for station in stations}
     bare = {id.lstrip("0"): id for id in listed - recorded}
     for id in sorted(recorded - listed):
         if id.lstrip("0") in bare:
             raise InputError(
                 f"{source.series} has gauge {id}, but {source.stations} has "
-                f"{bare[id.lstrip('0')]}. "
-                "A spreadsheet may have cut leading zeros. Make the ids the same."
+                f"{bare[id.lstrip('0')]}. A spreadsheet may have cut leading zeros. "
+                "Make the ids the same."
             )
-    if listed and not listed & recorded:
+    if not listed or not recorded or listed & recorded:
+        return
+    assert source.stations is not None
+    ours, theirs = some(sorted(listed), 3), some(sorted(recorded), 3)
+    if any(np.isnan(station.lat) for station in stations):
         raise InputError(
-            f"no id in {source.stations} ({some(sorted(listed), 3)}) occurs in {source.series} "
-            f"({some(sorted(recorded), 3)}). Make the ids the same."
+            f"no id in {source.stations} ({ours}) occurs in {source.series} ({theirs}). "
+            "Make the ids the same."
         )
+    note(
+        f"No id in {source.stations.name} ({ours}) occurs in {source.series.name} ({theirs}), "
+        "so the records' own positions and areas are used."
+    )
 
 
 def gather(sources: Sequence[Sequence[Series]], times: TimeArray) -> Gauges:
+    """The series of several sources on the same consecutive months or days."""
     every = [series for source in sources for series in source]
     return Gauges(
         [series.station for series in every],
@@ -200,10 +274,15 @@ def gather(sources: Sequence[Sequence[Series]], times: TimeArray) -> Gauges:
 
 
 def read_gauges(
-    sources: Sequence[GaugeSource], times: TimeArray, least_days: float, quantity: str = "discharge"
+    sources: Sequence[GaugeSource],
+    times: TimeArray,
+    least_days: float,
+    quantity: str = "discharge",
+    skip_monthly: bool = False,
 ) -> Gauges:
-    read = []
+    """`read_source` for each source, gathered on `times`, which are months or days."""
+    read, unit = [], np.datetime_data(times.dtype)[0]
     for number, source in enumerate(sources):
         with about(f"gauges.{number}"):
-            read.append(read_source(source, least_days, np.datetime_data(times.dtype)[0], quantity))
+            read.append(read_source(source, least_days, unit, quantity, skip_monthly=skip_monthly))
     return gather(read, times)

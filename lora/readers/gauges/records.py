@@ -1,31 +1,46 @@
-"""A station and its record as a file gives them, and the record as monthly or daily means."""
+"""A gauge file as it was asked for, and the stations and records that it gives."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from lora.arrays import FloatArray, TimeArray, ratio
-from lora.errors import InputError
-from lora.grid import days_in
+from lora.arrays import FloatArray, TimeArray
+from lora.config.gauges import GaugeSource
+from lora.readers.file_kinds import file_kind
+from lora.readers.tables.sheets import NotATable, file_text
+
+
+class NoSeries(NotATable):
+    """The file is sound, and holds no series of the quantity that was asked for."""
 
 
 @dataclass(frozen=True)
 class Station:
+    """A gauge or a virtual station. What is not known is blank or NaN."""
+
     id: str
     name: str = ""
     lat: float = np.nan
     lon: float = np.nan
     area_km2: float = np.nan
+    datum: str = ""  # of its water levels
 
     def filled_from(self, other: "Station") -> "Station":
         """This station, with whatever it lacks taken from the other."""
-        lacking = [f.name for f in fields(self) if str(getattr(self, f.name)) in ("", "nan")]
-        return replace(self, **{name: getattr(other, name) for name in lacking})
+
+        def is_known(value: object) -> bool:
+            return value != "" and value == value
+
+        own = vars(self)
+        found = {k: v for k, v in vars(other).items() if is_known(v) and not is_known(own[k])}
+        return replace(self, **found) if found else self
 
 
 def station_from_header(
-    id: str, names: list[str], lat: float, lon: float, area_km2: float
+    id: str, names: list[str], lat: float, lon: float, area_km2: float, datum: str = ""
 ) -> Station:
     """A station from a provider's metadata, where −999 stands for unknown."""
     placed = abs(lat) <= 90 and abs(lon) <= 360
@@ -35,65 +50,60 @@ def station_from_header(
         lat if placed else np.nan,
         lon if placed else np.nan,
         area_km2 if area_km2 > 0 else np.nan,
+        datum,
     )
 
 
 @dataclass(frozen=True)
 class Record:
+    """One station's values as one file gives them, in the file's units and order."""
+
     station: Station
     path: Path
     format: str
     times: TimeArray  # months for monthly means, else days or minutes
     values: FloatArray
-    units: str | None
+    units: tuple[str, ...]  # each statement of them in the file; they must agree
     # For monthly means, the share of days behind each, where the provider gives it.
     days_fraction: FloatArray | None = None
+    has_passes: bool = False  # values are single readings, such as a satellite's, and not means
+    other_ids: tuple[str, ...] = ()  # by which a table of stations may know it
+    units_assumed: bool = False  # the file states none, and `units` holds the default
 
     @property
     def is_monthly(self) -> bool:
+        """Whether the values are monthly means."""
         return self.times.dtype == np.dtype("M8[M]")
 
 
-def as_months_if_monthly(times: TimeArray, path: Path) -> TimeArray:
-    """Stamps that are a month or more apart are monthly means."""
-    days = np.unique(times.astype("M8[D]"))
-    gaps = np.diff(days).astype(int)
-    if len(gaps) > 1 and gaps.min() > 360:
-        raise InputError(f"{path} holds one value a year. Give daily or monthly values.")
-    return times.astype("M8[M]") if not len(gaps) or gaps.min() >= 28 else times
+@dataclass(frozen=True)
+class GaugeFile:
+    """A file, and what is wanted of it."""
+
+    path: Path
+    source: GaugeSource
+    quantity: str  # discharge or level
+    listed: Collection[str] = ()  # the ids of the stations that are known from elsewhere
+
+    @cached_property
+    def kind(self) -> str:
+        """Its `file_kind`."""
+        return file_kind(self.path)
+
+    @cached_property
+    def text(self) -> str:
+        """Its text, or a blank if it is a binary file."""
+        return file_text(self.path, self.source.encoding) if self.kind == "text" else ""
+
+    def lacks_series(self, cause: str, remedy: str = "") -> NoSeries:
+        """The error for a file that holds something else."""
+        remedy = remedy or "Download that series, or leave the file out."
+        return NoSeries(f"{self.path} holds no {self.quantity}: {cause}. {remedy}")
 
 
-def without_repeats(record: Record, least_days: float) -> tuple[TimeArray, FloatArray]:
-    """The usable values in time order. A date may repeat only with the same value."""
-    usable = ~np.isnan(record.values)
-    if record.days_fraction is not None:
-        usable &= ~(record.days_fraction < least_days - 1e-9)
-    order = np.argsort(record.times[usable], kind="stable")
-    times, values = record.times[usable][order], record.values[usable][order]
-    repeated = times[1:] == times[:-1]
-    if len(clash := np.flatnonzero(repeated & (values[1:] != values[:-1]))):
-        raise InputError(
-            f"{record.path}: gauge {record.station.id} has two different values for "
-            f"{times[clash[0]]}. Remove one of them."
-        )
-    keep = np.append(True, ~repeated)[: len(times)]
-    return times[keep], values[keep]
+@dataclass(frozen=True)
+class Format:
+    """A kind of gauge file, known by its content."""
 
-
-def means_by(
-    unit: str, times: TimeArray, values: FloatArray
-) -> tuple[TimeArray, FloatArray, FloatArray]:
-    """The days or months that have values, their means, and how many values each has."""
-    periods, which, counts = np.unique(
-        times.astype(f"M8[{unit}]"), return_inverse=True, return_counts=True
-    )
-    return periods, ratio(np.bincount(which, values), counts), counts.astype(float)
-
-
-def monthly_means(
-    days: TimeArray, values: FloatArray, least: float
-) -> tuple[TimeArray, FloatArray, int]:
-    """Means of the months with enough days, and the number of months with too few."""
-    months, means, counts = means_by("M", days, values)
-    complete = counts >= least * days_in(months) - 1e-9
-    return months[complete], means[complete], int((~complete).sum())
+    recognises: Callable[[GaugeFile], object]  # true for a file of this format
+    read: Callable[[GaugeFile], Iterable[Record]]

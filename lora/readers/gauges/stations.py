@@ -9,50 +9,47 @@ import numpy as np
 from lora.config.gauges import TableOptions
 from lora.errors import InputError, note
 from lora.readers.gauges.records import Station, station_from_header
+from lora.readers.gauges.vocabulary import (
+    AREA_KEYS,
+    DATUM_KEYS,
+    ID_KEYS,
+    LAT_KEYS,
+    LON_KEYS,
+    NAME_KEYS,
+)
 from lora.readers.grids.packing import SENTINELS
 from lora.readers.tables.numbers import read_numbers
+from lora.readers.tables.sheets import NotATable
 from lora.readers.tables.table import Table, bracketed, key_of, read_table
 from lora.readers.units import conversion
 
-ID_KEYS = (
-    *("id", "gauge_id", "station_id", "grdc_no", "gsim_no", "site_no", "station_number"),
-    *("station_no", "gage_id", "staid", "site_id", "awrc_station_number", "code", "gauge"),
-    *("station", "site"),
-)
-_NAME_KEYS = ("name", "gauge_name", "station_name", "station_nm", "staname", "site_name", "station")
-_LAT_KEYS = ("lat", "latitude", "gauge_lat", "dec_lat_va", "lat_gage", "station_lat", "y")
-_LON_KEYS = (
-    "lon",
-    "longitude",
-    "long",
-    "lng",
-    "gauge_lon",
-    "dec_long_va",
-    "lng_gage",
-    "station_lon",
-    "x",
-)
-_AREA_KEYS = (
-    *("area", "catchment_area", "drainage_area", "basin_area", "upstream_area"),
-    *("drainage_area_gross", "gross_drainage_area", "area_gages2", "drain"),
-)
-_AREA_SUFFIXES = {
-    "km2": "km2",
-    "km_2": "km2",
-    "sqkm": "km2",
-    "sq_km": "km2",
-    "m2": "m2",
-    "ha": "hectare",
+_AREA_UNITS = {
+    "km2": "km2|km_2|sqkm|sq_km|square_kilomet(er|re)s",
+    "m2": "m2|m_2",
+    "hectare": "ha",
+    "mile2": "mi2|mi_2|sqmi|sq_mi|square_miles|area_va",  # USGS's drain_area_va
 }
-_AREA_SUFFIXES |= {"mi2": "mile2", "sqmi": "mile2", "sq_mi": "mile2", "area_va": "mile2"}
+_AREA_HEADING = re.compile(
+    f"({'|'.join(AREA_KEYS)})(?:_(?P<units>{'|'.join(_AREA_UNITS.values())}))?"
+)
 ROLES = ("donor", "non-donor", "dropped")
+
+
+def area_factor(heading: str) -> float | None:
+    """The factor to km² for a heading of basin areas; NaN for unknown units; None for no area."""
+    if not (match := _AREA_HEADING.fullmatch(key_of(heading))):
+        return None
+    stated = bracketed(heading) or match["units"] or "km2"
+    spelled = (unit for unit, keys in _AREA_UNITS.items() if re.fullmatch(keys, key_of(stated)))
+    convert = conversion(next(spelled, stated), ("km2", 1.0))
+    return convert.factor if convert else np.nan
 
 
 def _area_column(table: Table) -> tuple[int | None, float]:
     """The column of basin areas, and its factor to km²."""
-    endings = {f"_{suffix}": unit for suffix, unit in _AREA_SUFFIXES.items()} | {"": "km2"}
-    units = {key + ending: unit for key in _AREA_KEYS for ending, unit in endings.items()}
-    column = table.find(*units)
+    matches = filter(None, map(_AREA_HEADING.fullmatch, table.keys))
+    ranked = sorted(matches, key=lambda match: (AREA_KEYS.index(match[1]), not match["units"]))
+    column = table.find(*(match[0] for match in ranked))
     if column is None:
         if similar := [heading for heading in table.header if "area" in heading.lower()]:
             raise InputError(
@@ -61,16 +58,16 @@ def _area_column(table: Table) -> tuple[int | None, float]:
             )
         return None, 1.0
     heading = table.header[column]
-    stated = bracketed(heading)
-    unit = _AREA_SUFFIXES.get(key_of(stated), stated) if stated else units[key_of(heading)]
-    if (convert := conversion(unit, ("km2", 1.0))) is None:
+    if table.find("monitoring_location_id") is not None and heading == "drainage_area":
+        heading = "area (mi2)"  # as the USGS Water Data API lists its stations
+    if not (factor := area_factor(heading) or np.nan) > 0:
         raise InputError(f"{table.path}: `{heading}` has no known unit of area. Give it in km2.")
-    return column, convert.factor
+    return column, factor
 
 
 def _positions(table: Table, extra: int | None = None) -> np.ndarray:
     """Latitude, longitude and one more column, as (3, row)."""
-    columns = [table.find(*_LAT_KEYS), table.find(*_LON_KEYS), extra]
+    columns = [table.find(*LAT_KEYS), table.find(*LON_KEYS), extra]
     present = [n for n, column in enumerate(columns) if column is not None]
     values = np.full((3, len(table.rows)), np.nan)
     values[present] = read_numbers(table, [c for c in columns if c is not None]).T
@@ -84,34 +81,50 @@ def _positions(table: Table, extra: int | None = None) -> np.ndarray:
     return values
 
 
-def read_stations(path: Path, options: TableOptions) -> dict[str, Station]:
-    def is_header(keys: list[str]) -> bool:
-        return all(set(keys) & set(wanted) for wanted in (ID_KEYS, _LAT_KEYS, _LON_KEYS))
+def read_stations(
+    path: Path, options: TableOptions, needs_areas: bool = True
+) -> dict[str, Station]:
+    """The stations in a table, by id. A name stands for the id in a table that has none.
 
-    table = read_table(path, options, is_header, "the columns id, lat and lon, and best area_km2")
+    `options` are those of the series beside it, so its header row and columns need not apply.
+    """
+    id_keys = (key_of(options.id_column or "id"), *ID_KEYS, "name")
+
+    def is_header(keys: list[str]) -> bool:
+        return all(set(keys) & set(wanted) for wanted in (id_keys, LAT_KEYS, LON_KEYS))
+
+    own = options.model_copy(update={"header_row": None})
+    expected = "the columns id, lat and lon, and best area_km2"
+    try:
+        table = read_table(path, own, is_header, expected)
+    except NotATable:  # `sheet` may be meant for the series alone
+        table = read_table(path, own.model_copy(update={"sheet": None}), is_header, expected)
     if all(re.fullmatch(r"\d+[sdn]", cell) for cell in table.rows[0]):  # RDB's column widths
         table = replace(table, rows=table.rows[1:], lines=table.lines[1:])
     area, factor = _area_column(table)
-    if area is None:
+    if area is None and needs_areas:
         note(f"{path.name} has no column of basin areas.")
     names = zip(
-        table.column(table.find("river")), table.column(table.find(*_NAME_KEYS)), strict=True
+        table.column(table.find("river")), table.column(table.find(*NAME_KEYS)), strict=True
     )
-    rows = zip(
-        table.column(table.find(*ID_KEYS)), names, *_positions(table, area).tolist(), strict=True
-    )
+    ids, datums = (table.column(table.find(*keys)) for keys in (id_keys, DATUM_KEYS))
+    rows = zip(ids, names, datums, *_positions(table, area).tolist(), strict=True)
     stations: dict[str, Station] = {}
-    for row, (id, name, lat, lon, size) in enumerate(rows):
-        station = station_from_header(id, list(name), lat, lon, size * factor)
+    for row, (id, name, datum, lat, lon, size) in enumerate(rows):
+        station = station_from_header(id, list(name), lat, lon, size * factor, datum)
         if not id:
             raise table.fault(row, "the station has no id. Give it one, or remove the row.")
-        if repr(stations.setdefault(id, station)) != repr(station):
+        if (first := stations.setdefault(id, station)) is not station and repr(first) != repr(
+            station
+        ):
             raise table.fault(row, f"station {id} is listed twice, differently. Keep one row.")
     return stations
 
 
 @dataclass(frozen=True)
 class Override:
+    """A user's ruling on one gauge. NaN or a blank leaves that part to LORA."""
+
     lat: float = np.nan
     lon: float = np.nan
     role: str = ""
@@ -119,9 +132,10 @@ class Override:
 
 
 def read_overrides(path: Path) -> dict[str, Override]:
+    """The table of overrides, by gauge id."""
     expected = "the column id, with any of lat, lon, role and reason"
     table = read_table(path, TableOptions(), lambda keys: "id" in keys, expected, may_be_empty=True)
-    known = {"", "id", "name", "role", "reason", *_LAT_KEYS, *_LON_KEYS}
+    known = {"", "id", "name", "role", "reason", *LAT_KEYS, *LON_KEYS}
     if unknown := [heading for heading in table.header if key_of(heading) not in known]:
         raise InputError(f"{path} has the unknown column `{unknown[0]}`. It takes {expected}.")
     lat, lon, _ = _positions(table).tolist()

@@ -1,6 +1,8 @@
 """Numbers in tables, with the decimal mark settled once for the whole table."""
 
+import itertools
 import math
+import operator
 import re
 from collections.abc import Sequence
 
@@ -18,6 +20,11 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell is meant as a number, whatever its decimal mark."""
+    return bool(re.fullmatch(r"[-+<>]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", _tidy(cell)))
 
 
 def _tidy(cell: str) -> str:
@@ -41,10 +48,15 @@ def _decimal_mark(table: Table, cells: set[str]) -> str:
     doubtful = sorted(c for c in cells if "," in c or ("." in c and table.separator == ";"))
     if not doubtful:
         return "."
-    cause = "both decimal points and commas" if proven else f"numbers such as {doubtful[0]!r}"
+    if table.usual_decimal and not proven:
+        return table.usual_decimal
+    if proven:
+        raise InputError(
+            f"{table.path} has both decimal points and commas. Write all its numbers with one."
+        )
     raise InputError(
-        f"{table.path} has {cause}, so its decimal mark is ambiguous. "
-        "Set `decimal: '.'` or `decimal: ','`, or write the numbers with a point only."
+        f"{table.path} has numbers such as {doubtful[0]!r}, so its decimal mark is ambiguous. "
+        "Set `decimal: '.'` or `decimal: ','`."
     )
 
 
@@ -60,10 +72,14 @@ def _number(cell: str, mark: str) -> float:
 
 def _plain_numbers(table: Table, cells: list[str]) -> FloatArray | None:
     """The quick way, for a table in which every cell is blank or a number as Python writes them."""
-    if table.separator == ";" or table.options.decimal == "," or "_" in "".join(cells):
+    if table.options.decimal == "," or "_" in "".join(cells):
         return None
+    # Between semicolons, 1.234 may be over a thousand, unless another cell shows the mark.
+    if table.separator == ";" and not any(_proves_decimal(cell, ".") for cell in cells):
+        return None
+    values, filled = np.full(len(cells), np.nan), np.fromiter(map(bool, cells), bool, len(cells))
     try:
-        values = np.array([cell or "nan" for cell in cells], float)
+        values[filled] = np.fromiter(map(float, filter(None, cells)), float)
     except ValueError:
         return None
     return None if np.isinf(values).any() else values
@@ -71,7 +87,10 @@ def _plain_numbers(table: Table, cells: list[str]) -> FloatArray | None:
 
 def read_numbers(table: Table, columns: Sequence[int]) -> FloatArray:
     """(row, column) values, NaN where a cell is blank or says that it is missing."""
-    cells = [row[column] for row in table.rows for column in columns]
+    if len(columns) > 1:
+        cells = list(itertools.chain.from_iterable(map(operator.itemgetter(*columns), table.rows)))
+    else:
+        cells = [cell for column in columns for cell in table.column(column)]
     shape = len(table.rows), len(columns)
     if (plain := _plain_numbers(table, cells)) is not None:
         return plain.reshape(shape)
@@ -88,7 +107,6 @@ def read_numbers(table: Table, columns: Sequence[int]) -> FloatArray:
         raise table.fault(
             row,
             f"{table.rows[row][columns[column]]!r} under `{table.header[columns[column]]}` is not "
-            f"a number with {mark!r} as decimal mark. Correct it, or leave it blank if "
-            "it is missing.",
+            f"a number with {mark!r} as decimal mark. Correct it, or leave it blank if missing.",
         )
     return np.array([values.get(cell, np.nan) for cell in cells]).reshape(shape)

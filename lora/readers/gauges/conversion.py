@@ -1,0 +1,88 @@
+"""A record's values in SI units, with the file, the provider and the config held to each other."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from lora.arrays import FloatArray
+from lora.errors import InputError
+from lora.grid import FLOW_PER_RUNOFF_KM2, days_in
+from lora.readers.gauges.records import Record
+from lora.readers.gauges.unit_words import kind_of_units, standard_units
+from lora.readers.grids.packing import SENTINELS
+from lora.readers.units import measures, to_si
+
+
+class NeedsArea(InputError):
+    """A depth of runoff cannot become a flow, as its basin's area is not known."""
+
+
+def _same_units(first: str, second: str, quantity: str) -> bool:
+    for kind in (quantity, "runoff"):
+        one, other = measures(first, kind), measures(second, kind)
+        if one and other:
+            return one.per_month == other.per_month and math.isclose(one.factor, other.factor)
+    return first == second
+
+
+def _completes(amount: str, rate: str) -> bool:
+    """Whether `rate` only adds the period that `amount` lacks, as ML/day does to ML."""
+    return rate.startswith(f"{amount}/")
+
+
+def _stated_units(record: Record, quantity: str, tally: Counter[str]) -> str | None:
+    stated = [u for u in record.units if not any(_completes(u, rate) for rate in record.units)]
+    if other := next((u for u in stated[1:] if not _same_units(stated[0], u, quantity)), None):
+        raise InputError(
+            f"{record.path} gives both {stated[0]} and {other} as the units of "
+            f"{record.station.id}. Set the true ones, as in `units: {stated[0]}` or "
+            f"`units: {other}`."
+        )
+    if not stated or quantity != "discharge" or kind_of_units(stated[0]) != "amount":
+        return stated[0] if stated else None
+    amount, gaps = stated[0], np.diff(np.unique(record.times))
+    if not record.is_monthly and len(gaps) and gaps.min() == np.timedelta64(1, "D"):
+        tally[f"daily record(s) in {amount} were read as {amount}/day"] += 1
+        return f"{amount}/day"
+    total = "month" if record.is_monthly else "hour"
+    raise InputError(
+        f"{record.path} gives {record.station.id} in {amount}, with no period. Set "
+        f"`units: {amount}/{total}` for totals of each {total}, or `units: {amount}/day` for "
+        "mean daily totals."
+    )
+
+
+def units_of(record: Record, given: str | None, quantity: str, tally: Counter[str]) -> str | None:
+    """The units to read a record in: the config's if it gives any, and else the file's."""
+    if given is None:
+        return _stated_units(record, quantity, tally)
+    given = standard_units(given)
+    for stated in () if record.units_assumed else record.units:
+        if not _completes(stated, given) and not _same_units(stated, given, quantity):
+            tally[f"record(s) state {stated}, but were read in {given}, as `units` says"] += 1
+    return given
+
+
+def in_si(record: Record, units: str | None, quantity: str, tally: Counter[str]) -> FloatArray:
+    """The record's values in m³/s or m, with NaN for fill values and negative flows."""
+    depth = measures(units, "runoff") if units and quantity == "discharge" else None
+    convert = depth or to_si(units, quantity, str(record.path))
+    values: FloatArray = record.values * convert.factor
+    if convert.per_month:
+        values = values / days_in(record.times.astype("M8[M]"))
+    if depth and not record.station.area_km2 > 0:
+        raise NeedsArea(
+            f"{record.path} gives {record.station.id} as a depth ({units}), which needs the "
+            "basin's area to become a flow. Give a `stations` table that lists it with `area_km2`."
+        )
+    if depth:
+        values = values * record.station.area_km2 * FLOW_PER_RUNOFF_KM2
+    if (negative := record.values < 0).any():
+        # In single precision, as a NetCDF file would have stored them.
+        fills = np.isin(record.values.astype(np.float32), np.array(SENTINELS, np.float32))
+        tally["value(s) such as -999 were taken as missing"] += int(fills.sum())
+        if quantity == "discharge":
+            tally["other negative flow(s) were taken as missing"] += int((negative & ~fills).sum())
+        values[negative if quantity == "discharge" else fills] = np.nan
+    return values

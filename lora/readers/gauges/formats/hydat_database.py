@@ -1,0 +1,56 @@
+"""HYDAT, the Canadian archive, as the SQLite database in which it is published."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from lora.readers.archives import on_disk
+from lora.readers.file_kinds import damaged
+from lora.readers.gauges.records import Format, GaugeFile, Record, Station, station_from_header
+from lora.text import read_bytes
+
+# The table, the stem of its 31 columns of days, and their units.
+_TABLES = {"discharge": ("DLY_FLOWS", "FLOW", "m3/s"), "level": ("DLY_LEVELS", "LEVEL", "m")}
+_STATIONS = (
+    "SELECT STATION_NUMBER, STATION_NAME, LATITUDE, LONGITUDE, DRAINAGE_AREA_GROSS FROM STATIONS"
+)
+
+
+def _stations(database: sqlite3.Connection) -> dict[str, Station]:
+    return {
+        id: station_from_header(id, [name or ""], *np.array(place, float).tolist())
+        for id, name, *place in database.execute(_STATIONS)
+    }
+
+
+def _records(database: sqlite3.Connection, file: GaugeFile) -> Iterator[Record]:
+    table, stem, units = _TABLES[file.quantity]
+    present = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+    if table not in present:
+        raise file.lacks_series(f"it is an SQLite database without HYDAT's table {table}")
+    stations = _stations(database) if "STATIONS" in present else {}
+    ids = [id for (id,) in database.execute(f"SELECT DISTINCT STATION_NUMBER FROM {table}")]
+    days = ", ".join(f"{stem}{day}" for day in range(1, 32))
+    query = f"SELECT YEAR, MONTH, {days} FROM {table} WHERE STATION_NUMBER = ?"
+    # The whole archive has thousands of stations, so a table of stations chooses among them.
+    for id in [id for id in ids if id in file.listed] or ids:
+        rows = np.array(database.execute(query, (id,)).fetchall(), float)
+        months = ((rows[:, :1] - 1970) * 12 + rows[:, 1:2] - 1).astype(int).astype("M8[M]")
+        times = months.astype("M8[D]") + np.arange(31)
+        real = times.astype("M8[M]") == months
+        station = stations.get(id, Station(id))
+        yield Record(station, file.path, "HYDAT", times[real], rows[:, 2:][real], (units,))
+
+
+def _read(file: GaugeFile) -> Iterator[Record]:
+    address = f"{on_disk(file.path).absolute().as_uri()}?immutable=1"
+    try:
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            yield from _records(database, file)
+    except (sqlite3.Error, ValueError) as error:
+        raise damaged(file.path, error) from None
+
+
+FORMAT = Format(lambda file: read_bytes(on_disk(file.path), 16) == b"SQLite format 3\0", _read)

@@ -1,0 +1,122 @@
+"""The layouts of chapter 9 of the CF conventions, each reduced to samples by station.
+
+A sample is a position in the flattened series. The layouts differ only in which samples belong to
+which station, and in how the time variable spreads over them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lora.arrays import IntArray, group_indices
+from lora.errors import InputError
+from lora.readers.file_kinds import damaged
+from lora.readers.gauges.formats.netcdf.variables import numbers, texts, time_of, value_dims
+from lora.readers.gauges.records import GaugeFile
+from lora.readers.gauges.vocabulary import ID_KEYS, LAT_KEYS, LON_KEYS
+from lora.readers.grids.containers import Container, Variable
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a series' samples fall to stations and times."""
+
+    sizes: dict[str, int]  # the series' dimensions, in order
+    time: Variable
+    samples: list[IntArray]  # for each station
+    station_dim: str | None  # along which variables describe the stations; None for a single one
+    entries: list[int]  # each station's position along it
+
+    def flat(self, variable: Variable, values: np.ndarray) -> np.ndarray:
+        """A variable's values at every sample. Its dimensions are among those of the series."""
+        dims = value_dims(variable)
+        ordered = values.reshape([self.sizes[dim] for dim in dims]).transpose(
+            [dims.index(dim) for dim in self.sizes if dim in dims]
+        )
+        shape = [size if dim in dims else 1 for dim, size in self.sizes.items()]
+        return np.broadcast_to(ordered.reshape(shape), tuple(self.sizes.values())).ravel()
+
+    @property
+    def shares_times(self) -> bool:
+        """Whether all stations have the same time axis."""
+        time_size = math.prod(self.sizes[dim] for dim in value_dims(self.time))
+        return all(len(own) == time_size for own in self.samples)
+
+
+def _ragged(container: Container, dim: str, size: int) -> tuple[str, list[IntArray]] | None:
+    """The contiguous (9.3.3) and indexed (9.3.4) ragged arrays. Unused entries are missing."""
+    for variable in container.variables.values():
+        if variable.attribute("sample_dimension") == dim and len(variable.dims) == 1:
+            ends = np.cumsum(np.nan_to_num(numbers(variable)).astype(int))
+            if len(ends) and (ends[-1] > size or (np.diff(ends, prepend=0) < 0).any()):
+                raise damaged(container.path, f"`{variable.name}` does not count its {size} values")
+            return variable.dims[0], [*np.split(np.arange(size), ends)[:-1]]
+        if variable.dims == (dim,) and (instance := variable.attribute("instance_dimension")):
+            owners = np.nan_to_num(numbers(variable), nan=-1).astype(int)
+            described = (v for v in container.variables.values() if instance in v.dims)
+            count = next((v.shape[v.dims.index(instance)] for v in described), 0)
+            if owners.max(initial=-1) >= count:
+                raise damaged(
+                    container.path, f"`{variable.name}` counts beyond its {count} stations"
+                )
+            samples = group_indices(owners)
+            return instance, [samples.get(station, np.empty(0, int)) for station in range(count)]
+    return None
+
+
+def _points(container: Container, dim: str) -> list[IntArray] | None:
+    """Samples that each carry their own id, or in a file of points (H.1) their own position."""
+    along = {v.name.lower(): v for v in container.variables.values() if value_dims(v) == (dim,)}
+    labels = [v for v in along.values() if v.attribute("cf_role") == "timeseries_id"]
+    labels = (labels or [along[key] for key in ID_KEYS if key in along and key != dim])[:1]
+    if not labels and str(container.attrs.get("featureType", "")).lower() == "point":
+        labels = [
+            v
+            for key, v in along.items()
+            if key in (*LAT_KEYS, *LON_KEYS) or v.attribute("units").startswith("degree")
+        ]
+    if not labels:
+        return None
+    numbered: dict[tuple[str, ...], int] = {}
+    owners = [
+        numbered.setdefault(key, len(numbered)) for key in zip(*map(texts, labels), strict=True)
+    ]
+    return list(group_indices(np.array(owners)).values())
+
+
+def find_layout(container: Container, series: Variable, file: GaugeFile) -> Layout:
+    """The layout of a variable that has a time. Dimensions of one element may be added to any."""
+    time, sizes = time_of(container, series), dict(zip(series.dims, series.shape, strict=True))
+    assert time is not None
+    feature = str(container.attrs.get("featureType", "")).lower()
+    if feature.startswith("trajectory") or feature == "profile":
+        raise file.lacks_series(f"its feature type is {feature}, and not a time series at a place")
+    positions = np.arange(math.prod(series.shape))
+    for dim in (dim for dim, size in sizes.items() if size == len(positions)):
+        if ragged := _ragged(container, dim, len(positions)):
+            return Layout(sizes, time, ragged[1], ragged[0], list(range(len(ragged[1]))))
+    long = [dim for dim, size in sizes.items() if size > 1]
+    if len(long) > 2 or len(set(long) - set(time.dims)) > 1:
+        raise InputError(
+            f"`{series.name}` in {file.path} has the dimensions {', '.join(series.dims)}. Gauge "
+            "records need one of time and one of stations, so select or extract those first."
+        )
+    if len(long) == 1 and long[0] in time.dims and (points := _points(container, long[0])):
+        return Layout(sizes, time, points, long[0], [int(own[0]) for own in points])
+    # In the incomplete form (9.3.2) time has both dimensions, and the stations' variables only one.
+    described = [
+        value_dims(v)
+        for v in container.variables.values()
+        if len(value_dims(v)) == 1 and v.dims != (v.name,)
+    ]
+    candidates = [dim for dim in long if dim not in time.dims]
+    if not candidates and len(long) == 2:
+        candidates = sorted(long, key=lambda dim: -described.count((dim,)))
+    if not candidates:
+        return Layout(sizes, time, [positions], None, [0])
+    dim = candidates[0]
+    by_station = np.moveaxis(positions.reshape(series.shape), series.dims.index(dim), 0)
+    return Layout(
+        sizes, time, list(by_station.reshape(sizes[dim], -1)), dim, list(range(sizes[dim]))
+    )

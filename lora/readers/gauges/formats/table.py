@@ -1,0 +1,114 @@
+"""Any other table, in CSV, xlsx or JSON: finding its header, and whose layout it is."""
+
+import itertools
+import re
+from collections.abc import Iterable
+
+from lora.errors import InputError
+from lora.readers.file_kinds import damaged
+from lora.readers.gauges.dating import has_date_heading, is_units_row
+from lora.readers.gauges.providers import Provider, provider_of_headings, provider_of_text
+from lora.readers.gauges.records import Format, GaugeFile, Record
+from lora.readers.gauges.table_records import table_records
+from lora.readers.tables.dates import is_date
+from lora.readers.tables.sheets import NotATable, text_rows
+from lora.readers.tables.table import HeaderFinder, Table, find_table, first_row_where, key_of
+
+# Rows of units, names or positions may stand between a header and its values.
+_MOST_HEADER_ROWS = 8
+_DATED_CELLS = 12  # a date is looked for in so many of a row's first cells
+
+
+def _holds_date(cells: list[str]) -> bool:
+    return any(is_date(cell, digits_alone=False) for cell in cells[:_DATED_CELLS])
+
+
+def _by_headings(file: GaugeFile) -> HeaderFinder:
+    """Finds the last row above the values that has a heading for dates, or a provider's."""
+    named = key_of(file.source.date_column or "")
+
+    def is_header(cells: list[str]) -> bool:
+        if sum(map(bool, cells)) < 2 or _holds_date(cells) or is_units_row(cells):
+            return False
+        keys = [key_of(cell) for cell in cells]
+        is_named = named in keys and not named.isdigit() and named != ""
+        return is_named or has_date_heading(keys) or bool(provider_of_headings(keys).name)
+
+    def find(rows: Iterable[list[str]]) -> int | None:
+        found, width, since = None, 0, 0
+        for position, cells in enumerate(rows):
+            since += any(cells) and not cells[0].startswith("#")
+            if is_header(cells):
+                found, width, since = position, len(cells), 0
+            elif (
+                found is not None and since <= _MOST_HEADER_ROWS and len(cells) > min(1, width - 1)
+            ):
+                is_dated = any(is_date(c) or re.fullmatch(r"\d{4}(\.0)?", c) for c in cells)
+                if is_dated and not cells[0].startswith("#") and not cells[0].endswith(":"):
+                    return found
+        return None
+
+    return find
+
+
+def _above_dates(rows: Iterable[list[str]]) -> int | None:
+    """Finds the top of the rows that stand, as wide as they, over the first two rows with dates."""
+    seen: list[list[str]] = []
+    for cells in rows:
+        seen.append(cells)
+        if len(seen) > 2 and len(cells) > 1 and all(map(_holds_date, seen[-2:])):
+            block = itertools.takewhile(
+                lambda row: len(row) == len(seen[-2]) and any(row[1:]) and not _holds_date(row),
+                reversed(seen[-2 - _MOST_HEADER_ROWS : -2]),
+            )
+            above = list(block)
+            if above and not all(is_units_row(row) for row in above):
+                return len(seen) - 2 - len(above)
+    return None
+
+
+def _without_header(file: GaugeFile, provider: Provider) -> Table:
+    """A provider's table that starts with the first line to start with a date or a number."""
+    start = re.search(r'(?m)^[ \t]*"?\d{4,}[-\s][\d\s]', file.text)
+    above, below = (
+        (file.text[: start.start()], file.text[start.start() :]) if start else (file.text, "")
+    )
+    separator = next((mark for mark in ",;" if mark in below.partition("\n")[0]), " ")
+    remarks = [[cell.strip() for cell in row] for _, row in text_rows(file.path, above, separator)]
+    skipped, width = above.count("\n"), len(provider.columns)
+    rows, lines = [], []
+    for line, cells in text_rows(file.path, below, separator):
+        if any(cells) and not cells[0].startswith("#"):
+            if len(cells) < width:
+                raise damaged(file.path, f"line {skipped + line} is cut short")
+            rows.append([cell.strip() for cell in cells[:width]])
+            lines.append(skipped + line)
+    return Table(file.path, list(provider.columns), rows, lines, separator, file.source, remarks)
+
+
+def _with_header(file: GaugeFile, provider: Provider | None) -> Table:
+    text = file.text if file.kind == "text" else None
+    if text and provider and provider.ends_at:
+        text = re.split(f'(?m)^"?{provider.ends_at}', text)[0]
+    finders = (_by_headings(file), _above_dates, first_row_where(has_date_heading))
+    if table := find_table(file.path, file.source, finders, text):
+        return table
+    raise NotATable(
+        f"{file.path} has no header row that LORA knows. It needs a `date` column, and either a "
+        "column for each gauge or `id` and `discharge` columns. For other headings set "
+        "`header_row` and `date_column`; for none, `header_row: 0` and `variable: 2`."
+    )
+
+
+def _read(file: GaugeFile) -> list[Record]:
+    provider = provider_of_text(file.text)
+    if provider and provider.columns:
+        table = _without_header(file, provider)
+    else:
+        table = _with_header(file, provider)
+    if not table.rows:
+        raise InputError(f"{file.path} has a header and no rows. Export it again.")
+    return table_records(table, file, provider or provider_of_headings(table.keys))
+
+
+FORMAT = Format(lambda file: True, _read)

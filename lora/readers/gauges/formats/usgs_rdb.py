@@ -1,0 +1,60 @@
+"""USGS's tab-separated RDB files, which hold one table for each site."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from lora.errors import note
+from lora.readers.file_kinds import damaged
+from lora.readers.gauges.providers import USGS
+from lora.readers.gauges.records import Format, GaugeFile, NoSeries, Record
+from lora.readers.gauges.table_records import table_records
+from lora.readers.tables.sheets import Row
+from lora.readers.tables.table import Table, table_under
+
+_HEADER = "agency_cd\tsite_no"
+
+
+def _tables(file: GaugeFile) -> Iterator[Table]:
+    blocks: list[list[Row]] = []
+    for number, line in enumerate(file.text.split("\n"), 1):
+        if line.startswith(_HEADER):
+            blocks.append([])
+        is_widths = re.match(r"\d+[sdn]\t", line)
+        if blocks and line.strip() and not line.startswith("#") and not is_widths:
+            if len(cells := line.split("\t")) < 3:
+                raise damaged(file.path, f"line {number} is cut short")
+            blocks[-1].append((number, cells))
+    for (_, header), *rows in blocks:
+        # No separator, as editors strip the tabs before a row's blank last cells.
+        yield table_under(file.path, header, [], rows, None, file.source)
+
+
+def _read(file: GaugeFile) -> Iterator[Record]:
+    names = dict(re.findall(r"(?m)^#\s+USGS (\d+) (.+)$", file.text))
+    tables, found = [table for table in _tables(file) if table.rows], False
+    variable = file.source.variable
+    names_a_sensor = any(variable in table.header for table in tables)
+    unnamed = replace(file, source=file.source.model_copy(update={"variable": None}))
+    for table in tables:
+        own = unnamed if names_a_sensor and variable not in table.header else file
+        try:
+            records = table_records(table, own, replace(USGS, name="USGS RDB"))
+        except NoSeries:
+            if len(tables) > 1:
+                site = table.rows[0][1]
+                note(f"{file.path.name}: site {site} has no mean {file.quantity} and was skipped.")
+            continue
+        for record in records:
+            station, found = record.station, True
+            name = names.get(station.id, station.name).strip()
+            yield replace(record, station=replace(station, name=name))
+    if not found:
+        code = "00060" if file.quantity == "discharge" else "00065"
+        raise file.lacks_series(
+            f"it is a USGS file with no series of parameter {code}",
+            "Download that series. If the file lists sites, give it as `stations`.",
+        )
+
+
+FORMAT = Format(lambda file: re.search(f"(?m)^{_HEADER}", file.text[:500_000]), _read)

@@ -1,0 +1,123 @@
+"""The rows of text in a CSV file, a workbook or a JSON list of records."""
+
+import csv
+import datetime
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from lora.errors import InputError, some
+from lora.readers.archives import on_disk
+from lora.readers.file_kinds import damaged
+from lora.text import decode_text, read_bytes
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
+
+
+class NotATable(InputError):
+    """The file holds no table of the kind that was asked for."""
+
+
+def file_text(path: Path, encoding: str | None) -> str:
+    """The text of a file, which may lie in an archive."""
+    return decode_text(read_bytes(on_disk(path)), path, encoding)
+
+
+def text_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
+    """The rows of delimited text. A space as `separator` stands for any run of blanks."""
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
+    if '"' not in text and separator != " ":  # twice as quick as the csv module
+        yield from enumerate((line.rstrip("\n").split(separator) for line in lines), 1)
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            yield reader.line_num, row
+    except csv.Error as error:
+        raise InputError(f"{path} is no valid CSV ({error}). Look for an unclosed quote.") from None
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, float) and not value.is_integer():
+        # With an exponent, so that a true number is never taken for grouped thousands.
+        looks_grouped = re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", repr(value))
+        return f"{value!r}e0" if looks_grouped else repr(value)
+    return "" if value is None else str(int(value) if isinstance(value, float) else value)
+
+
+def workbook_sheets(path: Path, sheet: str | None) -> dict[str, list[Row]]:
+    """The rows of each sheet of an xlsx workbook, or of the one named."""
+    import openpyxl
+
+    def text(cell: object) -> str:
+        value, style = getattr(cell, "value", None), getattr(cell, "number_format", "") or ""
+        padded = isinstance(value, int) and re.fullmatch("0+", style)
+        return str(value).zfill(len(style)) if padded else _cell_text(value)
+
+    try:
+        with on_disk(path).open("rb") as file:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            for page in book.worksheets:
+                page.reset_dimensions()
+            sheets = {
+                page.title: list(enumerate(([text(cell) for cell in row] for row in page.rows), 1))
+                for page in book.worksheets
+                if sheet in (None, page.title)
+            }
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise InputError(
+            f"{path} is not a whole xlsx workbook ({error}). Save the table as xlsx or CSV."
+        ) from None
+    if not sheets:
+        raise NotATable(
+            f"{path} has no sheet {sheet!r}. Set `sheet` to one of {some(book.sheetnames)}."
+        )
+    return sheets
+
+
+def is_json(text: str) -> bool:
+    """Whether the text opens as a JSON object, or a list of them."""
+    return bool(re.match(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$', text))
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """A record, or a GeoJSON feature's properties with the position of its point."""
+    if not isinstance(record.get("properties"), dict):
+        return record
+    match record.get("geometry"):
+        case {"type": "Point", "coordinates": [lon, lat, *_]}:
+            return {"longitude": lon, "latitude": lat} | record["properties"]
+    return record["properties"]
+
+
+def json_rows(path: Path, text: str) -> list[Row]:
+    """A JSON list of records as a header and rows, under a line for each fact about the whole."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, f"its JSON does not parse: {error}") from None
+    whole = content if isinstance(content, dict) else {"data": content}
+    records = whole.get("data", whole.get("features"))
+    if not isinstance(records, list) or not all(isinstance(one, dict) for one in records):
+        raise NotATable(
+            f"{path} is JSON, and not a list of records that LORA can take as a table. "
+            "Download the series as CSV instead, or from USGS with format=rdb."
+        )
+    if not records:
+        raise InputError(f"{path} is JSON with no records. Check the query that made it.")
+    facts = _flat(whole) | (whole["target"] if isinstance(whole.get("target"), dict) else {})
+    records = [_flat(record) for record in records]
+    header = list(dict.fromkeys(key for record in records for key in record))
+    above = [
+        (0, [f"{key}: {_cell_text(value)}"])
+        for key, value in facts.items()
+        if isinstance(value, str | int | float)
+    ]
+    rows = ([_cell_text(record.get(key)) for key in header] for record in records)
+    return [*above, (0, header), *enumerate(rows, 1)]
