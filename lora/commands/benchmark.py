@@ -7,15 +7,17 @@ from lora.commands._options import add_run_options, say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """The config, its baseline and the output folder."""
     parser.add_argument("config", type=Path, metavar="CONFIG", help="a benchmark's, or a run's")
     parser.add_argument("--baseline", metavar="NAME", help="in place of the config's baseline")
     add_run_options(parser, "outputs/<name>-benchmark")
 
 
 def main(arguments: Namespace) -> None:
+    """Run the benchmark, and print its medians and verdict."""
     from lora.config.benchmark import load_benchmark
-    from lora.stages.benchmarking import run_benchmark
-    from lora.stages.running import default_cores, default_out
+    from lora.running.benchmarking import run_benchmark
+    from lora.running.folder import default_cores, default_out
 
     config = load_benchmark(arguments.config, arguments.baseline)
     out = arguments.out or default_out(f"{config.name}-benchmark")

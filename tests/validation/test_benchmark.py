@@ -7,7 +7,7 @@ import yaml
 
 from lora.config.benchmark import load_benchmark
 from lora.errors import InputError
-from lora.stages.benchmarking import run_benchmark
+from lora.running.benchmarking import run_benchmark
 from tests.support.grids import cell_areas, dataset, months
 from tests.support.running import cli
 
