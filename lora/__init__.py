@@ -8,7 +8,7 @@ from lora.version import __version__
 
 if TYPE_CHECKING:
     from lora.config.loading import load_config
-    from lora.stages.running import run
+    from lora.running.run import run
     from lora.validation.metrics import score
     from lora.weighting.weights import apply_weights, fit_weights
 
@@ -28,7 +28,7 @@ _MODULES = {
     "apply_weights": "lora.weighting.weights",
     "fit_weights": "lora.weighting.weights",
     "load_config": "lora.config.loading",
-    "run": "lora.stages.running",
+    "run": "lora.running.run",
     "score": "lora.validation.metrics",
 }
 

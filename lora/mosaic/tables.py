@@ -41,6 +41,7 @@ def write_gauges(path: Path, gauges: Gauges, basins: Catchments, roles: Roles) -
         "cells": np.diff(basins.areas.indptr).tolist(),
         "months": gauges.steps_observed.tolist(),
         "source": gauges.source.tolist(),
+        **basins.allocation_columns(),
     }
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     write_csv(path, list(columns), rows)

@@ -1,3 +1,6 @@
+PREDICTIONS = [WORK / f"predictions/{name}.nc" for name in PLAN.config.validated_methods]
+
+
 rule cross_validate:
     """Predict each gauge by a method: in sample, by halves, and as if it were ungauged."""
     input:
