@@ -11,7 +11,9 @@ Preset = Literal["earth2observe", "isimip", "cmip", "gldas", "era5-monthly", "gr
 
 
 class Source(TableOptions):
-    path: InputPath = Field(description="File, glob or Zarr store.")
+    """A grid through time, in one file or many; for discharge, also a table by gauge."""
+
+    path: InputPath = Field(description="File, archive, glob or Zarr store.")
     variable: str | list[str] | None = Field(
         None, description="Variable to read. A list is summed."
     )
@@ -26,4 +28,11 @@ class Source(TableOptions):
     )
     time_step: Literal["day", "month"] | None = Field(
         None, description="Length of a step, where the stamps do not show it."
+    )
+    accumulation: Literal["step", "daily"] | None = Field(
+        None,
+        description="Whether depths are totals over each step, or running totals since 00 UTC.",
+    )
+    crs: str | None = Field(
+        None, description="Projection of a grid that names none, such as `EPSG:3035`."
     )

@@ -9,6 +9,7 @@ from cf_units import Unit, suppress_errors
 from lora.errors import InputError
 
 Quantity = str  # runoff, discharge, level, area or length
+_TIME = r"(h|hrs?|hours?|hourly|d|days?|mins?|minutes?|months?|mon)"
 _SPELLINGS = (
     (r"[$\[\]{}]|\\mathrm|\\,", ""),
     (r"[−–⁻]", "-"),
@@ -20,11 +21,22 @@ _SPELLINGS = (
     (r"(?i)^(cfs|cusecs?|ft3s|ft3_s)$", "ft3/s"),
     (r"(?i)cubic (meters|metres|feet)", lambda match: f"{match[1].lower()}3"),
     (r"\s+per\s+|_per_|(?<=mm)_", "/"),
-    (r"/\s*(\d+)[ -]?(h|hr|hours?|days?)$", r"/(\1 \2)"),
+    (r"(?i)^(kg|l)/\(?(m(?:\^|\*\*)?2)[ .*]?(s|h|d|day)\)?$", r"\1/\2/\3"),
+    (r"(?i)^(mm|cm)(?=(s|h|hr|d|day|month|yr|year)-1$)", r"\1 "),
+    # A count belongs to its period. To UDUNITS `3hr-1` is three per hour, and not one per three.
+    (rf"(?i)[\s.*]+\(?(\d+)[ _-]?{_TIME}\)?(\^|\*\*)?\(?-1\)?$", r"/(\1 \2)"),
+    (rf"(?i)/\s*(\d+(?:\.\d+)?)[ _-]?({_TIME}|s|sec)$", r"/(\1 \2)"),
+    (r"(?i)(?<![a-z])(hrs|hourly)(?![a-z])", "hour"),
+    (r"(?i)(?<![a-z])mins(?![a-z])", "minute"),
     (r"(?<![A-Za-z])(a|annum)(?![A-Za-z])|(?<![A-Za-z])y(?![A-Za-z])", "year"),
     (r"(?i)(?<![a-z])(day|year|hour)(?![a-z])", lambda match: match[0].lower()),
     (r"\bKg\b", "kg"),
 )
+# The numbers whose meaning is certain: a leading factor, a counted period, and exponents.
+_SURE_NUMBERS = re.compile(
+    r"^[-+\d.eE^*]+|/\s*\([\d.]+ ?[A-Za-z]+\)|(?<=[A-Za-z)])(\^|\*\*)?\(?[-+]?\d\)?(?!\d)"
+)
+_PER_STEP = re.compile(r"(?i)\s*(/|\sper\s)\s*(time[ _]?step|step|dt)$|\s+(time[ _]?)?step-1$")
 _MONTH = re.compile(r"(?i)(?<![a-z])(months?|mon|mo|mth)(?![a-z])")
 
 
@@ -42,6 +54,8 @@ def _parse(text: str) -> tuple[Unit, bool]:
         spelled = re.sub(pattern, replacement, spelled)
     # UDUNITS' month is a twelfth of a year; a hydrologist's is the calendar month.
     spelled, per_month = _MONTH.subn("day", spelled)
+    if re.search(r"\d", _SURE_NUMBERS.sub("", spelled.strip())):
+        return Unit("unknown"), False
     try:
         with suppress_errors():
             return Unit(spelled.strip()), bool(per_month)
@@ -77,7 +91,19 @@ _EXAMPLES = {
 
 
 def measures(text: str, quantity: str) -> Conversion | None:
+    """To SI, if the text is a unit of that quantity."""
     return conversion(text, *_TARGETS[quantity])
+
+
+def is_per_step(text: str) -> bool:
+    """Whether the units are like `mm/timestep`."""
+    return bool(_PER_STEP.search(text))
+
+
+def depth_in_mm(text: str | None) -> float | None:
+    """The millimetres of water in a unit of depth, such as `m`, `kg m-2` or `mm/timestep`."""
+    found = conversion(_PER_STEP.sub("", text or ""), ("mm", 1.0), ("kg m-2", 1.0))
+    return found.factor if found else None
 
 
 def to_si(text: str | None, quantity: str, where: str) -> Conversion:
@@ -88,11 +114,6 @@ def to_si(text: str | None, quantity: str, where: str) -> Conversion:
         )
     if found := measures(text, quantity):
         return found
-    if quantity == "runoff" and conversion(text, ("m", 1.0), ("kg m-2", 1.0)):
-        raise InputError(
-            f"{where} is in {text!r}, a depth with no period. Say what it accumulates over, as in "
-            f"`units: {text}/day` or `units: {text}/month`, or name its `preset`."
-        )
     raise InputError(
         f"{where} is in {text!r}, which is not a unit of {quantity}. Choose another `variable`, "
         f"or set the true units, as in `units: {_EXAMPLES[quantity]}`."

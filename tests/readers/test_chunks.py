@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from lora.errors import InputError
-from lora.readers.grids.chunks import chunk_reader
-from lora.readers.grids.layers import Window, open_layers
+from lora.readers.grids.layers import Layer, open_layers
+from lora.readers.grids.pixels import Window
+from lora.readers.grids.raw_chunks import chunk_reader
 
 WINDOW = Window(np.array([4, 0, 2, 2]), np.array([1, 5, 3, 3]))
 STEPS = [0, 1, 3, 2]
@@ -47,7 +48,7 @@ def test_both_paths_equal_the_library(tmp_path, storage, is_fast):
         assert (reader is not None) == is_fast
     layer = open_layers(path, ["q"])["q"]
     np.testing.assert_array_equal(list(layer.read_pixels(STEPS, WINDOW)), expected)
-    np.testing.assert_array_equal(list(layer.read_pixels_by_library(STEPS, WINDOW)), expected)
+    np.testing.assert_array_equal(list(Layer.read_pixels(layer, STEPS, WINDOW)), expected)
 
 
 def test_a_corrupt_chunk_is_an_error(tmp_path):

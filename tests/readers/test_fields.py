@@ -3,37 +3,30 @@
 import netCDF4
 import numpy as np
 import pytest
-import rasterio
 import xarray as xr
 from numpy.testing import assert_allclose
 
+from lora.config.grids import Source
 from lora.errors import InputError
 from lora.grid import Grid
-from tests.support.grids import dataset, months, read
-
-GRID = Grid(-1, 2, 0.5, 3, 4)
-LAT, LON = np.array([1.75, 1.25, 0.75]), np.array([-0.75, -0.25, 0.25, 0.75])
-MONTHS = months("2000-01", 24)
-DAYS = np.array(
-    [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+from lora.readers.grids.opening import open_field
+from lora.readers.units import measures
+from tests.support.grids import (
+    DAYS,
+    GRID,
+    LAT,
+    LON,
+    MONTHS,
+    RATE,
+    STARTS,
+    TOTALS,
+    base,
+    bounded,
+    daily,
+    months,
+    numbered,
+    read,
 )
-RATE = np.random.default_rng(0).uniform(1e-6, 5e-5, (24, 3, 4))
-RATE[:, 0, 0] = np.nan
-
-
-def base(values=RATE, times=MONTHS, **options):
-    return dataset(values, times, LAT, LON, **options)
-
-
-def numbered(values, units, calendar="standard"):
-    return base(times=xr.Variable("time", values, {"units": units, "calendar": calendar}))
-
-
-def with_bounds():
-    ends = np.cumsum(DAYS)
-    data = numbered(ends, "days since 2000-01-01")
-    data.time.attrs["bounds"] = "edges"
-    return data.assign(edges=(("time", "two"), np.c_[ends - DAYS, ends]))
 
 
 def with_expver():
@@ -49,12 +42,31 @@ def undeclared(fill):
     return data
 
 
-def daily():
-    days = np.arange("2000-01-01", "2002-01-01", dtype="M8[D]")
-    wobble = np.concatenate([np.linspace(0.5, 1.5, count) for count in DAYS])[:, None, None]
-    return base(RATE.repeat(DAYS, 0) * wobble * 86400, days, units="mm/day")
+def anonymous():
+    data = base().rename(lat="a", lon="b", time="c")
+    data.a.attrs["units"], data.b.attrs["standard_name"] = "Degrees_North", "Longitude"
+    return data
 
 
+def two_dimensional():
+    lon, lat = np.meshgrid(LON, LAT)
+    data = base().drop_vars(["lat", "lon"]).rename(lat="j", lon="i")
+    return data.assign(lat=(("j", "i"), lat.astype("f4")), lon=(("j", "i"), lon.astype("f4")))
+
+
+def mapped(**attrs):
+    data = base().assign(mapping=((), 0, attrs))
+    data.runoff.attrs["grid_mapping"], data.lat.attrs["units"] = "mapping", "degrees_north"
+    return data
+
+
+def narrow_bounds():
+    data = base().assign(lat_bnds=(("lat", "two"), np.c_[LAT - 1e-4, LAT + 1e-4]))
+    data.lat.attrs["bounds"] = "lat_bnds"
+    return data
+
+
+YYYYMM = np.array([int(str(month).replace("-", "")) for month in MONTHS])
 NOLEAP = np.tile([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], 2)
 FORMS = {
     "south up": (lambda: base().sortby("lat"), {}),
@@ -69,12 +81,49 @@ FORMS = {
     "360_day": (lambda: numbered(np.arange(24) * 30 + 15, "days since 2000-01-01", "360_day"), {}),
     "months since": (lambda: numbered(np.arange(24) + 1188.0, "months since 1901-1-1"), {}),
     "last day": (lambda: numbered(np.cumsum(DAYS) - 1, "days since 2000-01-01"), {}),
-    "end, with bounds": (with_bounds, {}),
+    "end, with bounds": (lambda: bounded(STARTS + DAYS, STARTS, STARTS + DAYS), {}),
     "end, stated": (
         lambda: numbered(np.cumsum(DAYS), "days since 2000-01-01"),
         {"time_stamp": "end"},
     ),
     "no dates": (lambda: base().drop_vars("time"), {"first_month": "2000-01"}),
+    "a time zone": (lambda: numbered(STARTS, "days since 2000-01-01 00:00:00 +10:00"), {}),
+    "a time zone in ISO form": (lambda: numbered(STARTS, "days since 2000-01-01T00:00+0530"), {}),
+    "UTC written in a time zone": (
+        lambda: numbered(STARTS, "days since 1999-12-31 18:00 -6:00"),
+        {},
+    ),
+    "yyyymmdd": (lambda: base(times=YYYYMM * 100 + 1).rename(time="date"), {}),
+    "yyyymm": (lambda: base(times=YYYYMM), {}),
+    "dates as text": (lambda: base(times=MONTHS.astype(str)), {}),
+    "months of mean length": (lambda: numbered(STARTS / 30.436875, "months since 2000-01-01"), {}),
+    "resampled with stale bounds": (lambda: bounded(STARTS, STARTS + 15, STARTS + 16), {}),
+    "bounds that stop at the last day": (lambda: bounded(STARTS, STARTS, STARTS + DAYS - 1), {}),
+    "bounds in months": (
+        lambda: bounded(np.arange(1, 25), np.arange(24), np.arange(1, 25), "months"),
+        {},
+    ),
+    "axes known by attributes alone": (anonymous, {}),
+    "two-dimensional coordinates": (two_dimensional, {}),
+    "two-dimensional, columns first": (lambda: two_dimensional().transpose("i", "time", "j"), {}),
+    "grid mapping wgs84": (lambda: mapped(grid_mapping_name="wgs84", EPSG_code="EPSG:4326"), {}),
+    "a mapping left by regridding": (lambda: mapped(proj4="+proj=laea +lat_0=52 +lon_0=10"), {}),
+    "bounds left by coarsening": (narrow_bounds, {}),
+    "mm per step": (lambda: base(TOTALS, units="mm/timestep"), {}),
+    "sums between bounds": (
+        lambda: bounded(STARTS, STARTS, STARTS + DAYS).assign(
+            runoff=(base().runoff.dims, TOTALS, {"units": "kg m-2", "cell_methods": "time: sum"})
+        ),
+        {},
+    ),
+    "gldas rates": (
+        lambda: xr.merge([base(RATE / 2, name=name) for name in ("Qs_tavg", "Qsb_tavg")]),
+        {"preset": "gldas"},
+    ),
+    "gldas rates, named": (
+        lambda: xr.merge([base(RATE / 2, name=name) for name in ("Qs_tavg", "Qsb_tavg")]),
+        {"preset": "gldas", "variable": ["Qs_tavg", "Qsb_tavg"]},
+    ),
     "daily": (daily, {}),
     "undeclared -9999": (lambda: undeclared(-9999), {}),
     "undeclared 1e20": (lambda: undeclared(1e20), {}),
@@ -126,24 +175,6 @@ def test_monthly_files_that_are_each_packed_differently(tmp_path):
     assert_allclose(read(tmp_path / "*.nc", GRID, MONTHS), RATE, atol=1.2e-9)
 
 
-def write_tiff(path, values):
-    shape = {"width": 4, "height": 3, "count": len(values), "dtype": "float32", "nodata": -1}
-    with rasterio.open(
-        path, "w", "GTiff", transform=rasterio.Affine(0.5, 0, -1, 0, -0.5, 2), **shape
-    ) as file:
-        file.write(np.nan_to_num(values, nan=-1))
-
-
-def test_geotiff_bands_are_months_and_a_missing_year_is_noticed(tmp_path):
-    write_tiff(tmp_path / "q2000.tif", RATE[:12])
-    write_tiff(tmp_path / "q2001.tif", RATE[12:])
-    options = {"units": "mm/s", "first_month": "2000-01"}
-    assert_allclose(read(tmp_path / "*.tif", GRID, MONTHS, **options), RATE, rtol=1e-6)
-    (tmp_path / "q2001.tif").rename(tmp_path / "q2002.tif")
-    with pytest.raises(InputError, match="would be read as 2001-01"):
-        read(tmp_path / "*.tif", GRID, MONTHS, **options)
-
-
 def test_gaps_are_reported_and_stay_missing(tmp_path, notes):
     daily().drop_isel(time=[*range(31, 45), 70]).to_netcdf(tmp_path / "a.nc")
     values = read(tmp_path / "a.nc", GRID, MONTHS)
@@ -155,34 +186,6 @@ def test_daily_stamps_that_close_the_day(tmp_path):
     data = daily()
     data.assign_coords(time=data.time + np.timedelta64(1, "D")).to_netcdf(tmp_path / "a.nc")
     assert_allclose(read(tmp_path / "a.nc", GRID, MONTHS, time_stamp="end"), RATE, rtol=1e-5)
-
-
-REFUSED = {
-    "a depth with no period": (lambda: base(units="mm"), {}),
-    "states no units": (lambda: base(units=None), {}),
-    "not a unit of runoff": (lambda: base(units="s m-1"), {}),
-    "holds several variables": (lambda: base().merge(base(name="other")), {}),
-    "may mark the end of the month before": (
-        lambda: numbered(np.cumsum(DAYS), "days since 2000-01-01"),
-        {},
-    ),
-    "2000-01 is given twice": (lambda: base().isel(time=[0, *range(24)]), {}),
-    "no complete month": (lambda: base(times=months("1950-01", 24)), {}),
-    "steps of about 36": (lambda: numbered(np.arange(24) * 365.25, "days since 2000-01-01"), {}),
-    "2 entries along `depth`": (lambda: base().expand_dims(depth=2), {}),
-    "single time step": (lambda: base().isel(time=[0]), {}),
-    "covers no land cell": (lambda: base().assign_coords(lat=LAT + 40), {}),
-    "but preset `grun` expects": (lambda: base(name="Runoff"), {"preset": "grun"}),
-}
-
-
-@pytest.mark.parametrize("message", REFUSED)
-def test_what_cannot_be_read_safely_is_refused(message, tmp_path):
-    make, options = REFUSED[message]
-    make().to_netcdf(tmp_path / "a.nc")
-    with pytest.raises(InputError, match=message) as raised:
-        read(tmp_path / "a.nc", GRID, MONTHS, **options)
-    assert "a.nc" in str(raised.value)
 
 
 @pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
@@ -210,3 +213,80 @@ def test_real_daily_files_match_the_netcdf_library(shared, file, options, month,
     assert_allclose(
         read(path, grid, months(month, 1), **options)[0], expected, rtol=1e-4, atol=1e-12
     )
+
+
+@pytest.mark.parametrize(
+    ("units", "hours"),
+    [
+        *((text, 3) for text in ("kg m-2 3hr-1", "kg m-2 per 3-hour", "kg/m^2/3hr", "mm (3h)-1")),
+        *((text, 6) for text in ("mm.6h^-1", "mm/6hrs", "mm 6 hours**-1", "mm/6-hourly")),
+        *((text, 24) for text in ("mm 24h-1", "mmday-1", "l m-2 d-1", "1e-3 m/day")),
+        ("mm/30min", 0.5),
+        ("mm 10day-1", 240),
+        ("0.1 mm/day", 240),
+        ("kg/m2s", 1 / 3600),
+    ],
+)
+def test_a_count_in_the_units_belongs_to_its_period(units, hours):
+    assert measures(units, "runoff").factor == pytest.approx(1 / (3600 * hours))
+
+
+@pytest.mark.parametrize("units", ["3hr-1 mm 2", "kg 3hr-1 m-2", "mm 1800s-1"])
+def test_a_number_of_unsure_meaning_is_no_unit(units):
+    assert measures(units, "runoff") is None
+
+
+@pytest.mark.parametrize(
+    ("name", "attrs", "expected"),
+    [
+        ("x", {"standard_name": "surface_runoff_flux"}, "is surface runoff only"),
+        ("x", {"long_name": "Total Surface Run-off"}, "is surface runoff only"),
+        ("mrros", {}, "is surface runoff only"),
+        ("x", {"long_name": "Sub-surface runoff"}, "is subsurface runoff only"),
+        ("x", {"long_name": "Baseflow-groundwater runoff"}, "is subsurface runoff only"),
+        ("x", {"standard_name": "land_surface_runoff"}, None),
+        ("x", {"long_name": "Surface and subsurface runoff"}, None),
+        ("x", {"long_name": "direct runoff + interflow + baseflow"}, None),
+        ("x", {"long_name": "The total run-off (including drainage)"}, None),
+        ("qs", {"standard_name": "runoff_flux"}, None),
+    ],
+)
+def test_a_part_of_runoff_is_reported(tmp_path, notes, name, attrs, expected):
+    data = base(name=name)
+    data[name].attrs |= attrs
+    data.to_netcdf(tmp_path / "a.nc")
+    read(tmp_path / "a.nc", GRID, MONTHS)
+    assert [expected in note for note in notes] == ([True] if expected else [])
+
+
+@pytest.mark.parametrize(
+    ("own", "options", "expected"),
+    [
+        ("mm/day", {"units": "mm/s"}, "says 'mm/day'; it was read as 'mm/s'"),
+        ("m", {"units": "mm/day"}, "says 'm'; it was read as 'mm/day'"),
+        ("m3/s", {"units": "mm/day"}, "says 'm3/s'; it was read as 'mm/day'"),
+        ("mm", {"units": "mm/year"}, "they were read as 'mm/year'"),
+        ("mm/s", {"first_month": "1999-12"}, "starts in 2000-01 by its own dates"),
+        ("mm/s", {"crs": "+proj=eqc +R=57.29578 +lon_0=0"}, "states the CRS"),
+    ],
+)
+def test_a_config_that_contradicts_the_file_is_reported(tmp_path, notes, own, options, expected):
+    data = mapped()
+    data.runoff.attrs["units"] = own
+    data.to_netcdf(tmp_path / "a.nc")
+    open_field(Source(path=tmp_path / "a.nc", **options), "runoff")
+    assert expected in notes[0]
+
+
+@pytest.mark.parametrize("units", ["m/day", "m/month", "m/h", "m/(3 h)"])
+def test_giving_a_depth_its_period_contradicts_nothing(tmp_path, notes, units):
+    base(units="m").to_netcdf(tmp_path / "a.nc")
+    open_field(Source(path=tmp_path / "a.nc", units=units), "runoff")
+    assert notes == []
+
+
+def test_bounds_that_cover_part_of_a_month_leave_it_missing(tmp_path):
+    bounded(STARTS + 5, STARTS, STARTS + np.r_[DAYS[:-1], 10]).to_netcdf(tmp_path / "a.nc")
+    values = read(tmp_path / "a.nc", GRID, MONTHS)
+    assert_allclose(values[:-1], RATE[:-1], rtol=1e-6)
+    assert np.isnan(values[-1]).all()

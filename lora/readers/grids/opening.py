@@ -1,160 +1,157 @@
 """From a source in the config to a field: its variables, dates, units and grid, all checked."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from lora.arrays import IntArray
 from lora.config.grids import Source
 from lora.config.sources import matching_files
 from lora.errors import InputError, note, some
+from lora.grid import SECONDS_PER_DAY, days_in
 from lora.readers.grids.axes import require_degrees
+from lora.readers.grids.dating import stamps_of
 from lora.readers.grids.fields import Field, VariableSteps
-from lora.readers.grids.layers import Layer, open_layers
-from lora.readers.grids.presets import Recipe, recipe_for
-from lora.readers.grids.times import Stamps, place_steps
-from lora.readers.units import Conversion, Quantity, measures, to_si
+from lora.readers.grids.layers import Layer, choose_a_variable, grid_files, layers_in
+from lora.readers.grids.presets import Recipe, recipes_for
+from lora.readers.grids.rates import depth_of_running_totals, is_grib_accumulation, rate_of
+from lora.readers.grids.running_totals import are_running_totals
+from lora.readers.grids.runoff_parts import check_runoff
+from lora.readers.grids.time_steps import (
+    Steps,
+    closing_moments,
+    days_of_running_totals,
+    place_steps,
+)
+from lora.readers.units import Quantity, depth_in_mm
 
 MAX_PIXELS = 120_000_000
+MAX_OUTLINED_PIXELS = 20_000_000
+# No runoff is exactly 9999 in any unit, though a discharge can be.
+_RUNOFF_SENTINELS = (9999, 99999)
 
 
-def _counted_stamps(layers: list[Layer], first_month: str) -> list[Stamps]:
-    """Consecutive months through the files, checked against any dates in their names."""
-    start, stamps = int(np.datetime64(first_month).astype(int)), []
-    dated = [re.search(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)?(?!\d)", x.path.stem) for x in layers]
-    named = [(int(m[1]) - 1970) * 12 + int(m[2] or 1) - 1 for m in dated if m]
-    distinct, first = len(set(named)) == len(layers) > 1, start
-    for position, layer in enumerate(layers):
-        if distinct and named[position] - named[0] != start - first:
-            raise InputError(
-                f"{layer.path} would be read as {np.datetime64(start, 'M')}, counting from "
-                "`first_month`, but its name suggests a missing or extra file before it. "
-                "Make the files consecutive."
-            )
-        stamps.append(Stamps.of_months(start + np.arange(layer.count)))
-        start += layer.count
-    return stamps
-
-
-def _stamps(layers: list[Layer], source: Source) -> list[Stamps]:
-    stated = [layer.stamps for layer in layers if isinstance(layer.stamps, Stamps)]
-    if source.first_month:
-        counted = _counted_stamps(layers, source.first_month)
-        if len(stated) == len(layers):
-            months = np.concatenate([part.month for part in stated])
-            if (np.diff(months) != 1).any():
-                raise InputError(
-                    f"{layers[0].path} has dates of its own, and they are not consecutive months. "
-                    "Remove `first_month`."
-                )
-            if months[0] != counted[0].month[0]:
-                note(f"{layers[0].path.name}: `first_month` replaces the file's own dates.")
-        return counted
-    for layer in layers:
-        if isinstance(layer.stamps, InputError):
-            raise layer.stamps
-    return stated
-
-
-def _require_no_overlap(track: VariableSteps) -> None:
-    steps = track.steps
+def _require_no_overlap(layers: list[Layer], file: IntArray, steps: Steps) -> None:
     moment = steps.month * 32.0 + (0 if steps.day is None else steps.day)
     order = np.argsort(moment, kind="stable")
     clash = np.flatnonzero(np.diff(moment[order]) < (0.5 if steps.day is None else steps.days / 2))
     if len(clash):
         pair = order[clash[0] : clash[0] + 2]
-        paths = dict.fromkeys(str(track.layers[file].path) for file in track.file[pair])
+        paths = dict.fromkeys(str(layers[own].path) for own in file[pair])
         raise InputError(
             f"time steps overlap: {steps.month[pair[0]].astype('M8[M]')} is given twice, in "
             f"{' and '.join(paths)}. Narrow the glob, or remove the repeated steps."
         )
 
 
-def _conversion(layer: Layer, source: Source, recipe: Recipe, quantity: Quantity) -> Conversion:
-    units = recipe.units or layer.units
-    convert = to_si(units, quantity, layer.label)
-    own = measures(layer.units, quantity) if layer.units else None
-    if own and not (np.isclose(own.factor, convert.factor) and own.per_month == convert.per_month):
-        if not source.units:
-            raise InputError(
-                f"{layer.label} is in {layer.units!r}, but preset `{source.preset}` expects "
-                f"{units!r}. Set `units` to the one that is right."
-            )
-        note(f"{layer.path.name} says {layer.units!r}; it was read as {units!r}, as configured.")
-    return replace(convert, factor=convert.factor * recipe.sign)
+def _with_runoff_sentinels(layer: Layer) -> Layer:
+    if layer.packing.is_scaled:
+        return layer
+    sentinels = (*layer.packing.sentinels, *_RUNOFF_SENTINELS)
+    return replace(layer, packing=replace(layer.packing, sentinels=sentinels))
 
 
-def _track(
+def _note_daily_accumulations(layer: Layer, steps: Steps, source: Source) -> None:
+    is_settled = steps.has_bounds or source.time_stamp or source.accumulation
+    if steps.days == 1 and not is_settled and layer.attrs.get("GRIB_stepType") == "accum":
+        note(
+            f"{layer.path.name}: each value was taken to cover the day of its stamp. If it is a "
+            "total since the 00 UTC before, as in raw ERA5-Land, set `accumulation: daily`."
+        )
+
+
+def _variable_steps(
     layers: list[Layer], source: Source, recipe: Recipe, quantity: Quantity
 ) -> VariableSteps:
-    if quantity == "runoff":
-        # No runoff is exactly 9999 in any unit, though a discharge can be.
-        layers = [
-            replace(x, packing=replace(x.packing, sentinels=(*x.packing.sentinels, 9999, 99999)))
-            if x.packing.sentinels and x.packing.scale == 1
-            else x
-            for x in layers
-        ]
-    first = layers[0]
-    conversions = [_conversion(layer, source, recipe, quantity) for layer in layers]
-    steps = place_steps(_stamps(layers, source), first.path, source.time_stamp, source.time_step)
-    if steps.day is not None and first.attrs.get("GRIB_stepType") == "accum":
-        if source.preset == "era5-monthly" or steps.days < 0.9:
-            note(f"{first.path.name} holds accumulations; each was taken to cover one step only.")
-        elif source.time_stamp is None and (steps.day % 1 == 0).all():
-            note(
-                f"{first.path.name}: midnight stamps were taken as the start of each day. If they "
-                "close the day before, as in raw ERA5-Land, set `time_stamp: end`."
-            )
-    track = VariableSteps(
-        layers,
-        conversions,
-        str(recipe.units or first.units),
-        np.repeat(np.arange(len(layers)), [layer.count for layer in layers]),
-        np.concatenate([np.arange(layer.count) for layer in layers]),
-        steps,
+    first, counts = layers[0], [layer.count for layer in layers]
+    file = np.repeat(np.arange(len(layers)), counts)
+    index = np.concatenate([np.arange(count) for count in counts])
+    stamps = stamps_of(layers, source)
+    time_stamp = source.time_stamp or ("start" if source.first_month else None)
+    steps = place_steps(stamps, first.path, time_stamp, source.time_step)
+    if steps.is_sub_daily and not time_stamp and is_grib_accumulation(first, source):
+        steps = place_steps(stamps, first.path, "end", source.time_step)
+    _require_no_overlap(layers, file, steps)
+    if source.accumulation and quantity != "runoff":
+        raise InputError(f"{first.label} is {quantity}, not a depth. Remove `accumulation`.")
+    if source.accumulation == "daily" and steps.day is None:
+        raise InputError(f"{first.label} is monthly. Remove `accumulation: daily`.")
+    is_running = source.accumulation == "daily"
+    may_be_totals = is_running or not first.units or depth_in_mm(first.units)
+    if quantity == "runoff" and steps.is_sub_daily and may_be_totals:
+        is_running = are_running_totals(layers, closing_moments(stamps), steps.days, source)
+    if is_running:
+        mm = np.array([depth_of_running_totals(layer, steps.days, source) for layer in layers])
+        last, days = days_of_running_totals(stamps)
+        to_si = recipe.sign * mm[file[last]] / (days.length * SECONDS_PER_DAY)
+        read_as = f"{mm[0]:g} mm since 00 UTC".replace("1000 mm", "m").removeprefix("1 ")
+        return VariableSteps(layers, read_as, file[last], index[last], to_si, days)
+    units, rates = zip(
+        *(rate_of(x, steps, source, recipe.units, quantity) for x in layers), strict=True
     )
-    _require_no_overlap(track)
-    return track
+    _note_daily_accumulations(first, steps, source)
+    factor = recipe.sign * np.array([rate.factor for rate in rates])[file]
+    per_month = np.array([rate.per_month for rate in rates])[file]
+    to_si = factor / np.where(per_month, days_in(steps.month.astype("M8[M]")), 1)
+    return VariableSteps(layers, units[0], file, index, to_si, steps)
 
 
-def _require_one_regular_grid(layers: list[Layer]) -> None:
+def _require_one_grid(layers: list[Layer], quantity: Quantity) -> None:
     first = layers[0]
-    if first.crs:
-        raise InputError(f"{first.label} is projected. Regrid it to latitude and longitude.")
-    require_degrees(first.path, first.y, first.x)
-    if len(first.y) * len(first.x) > MAX_PIXELS:
+    if not first.crs:
+        require_degrees(first.path, first.y, first.x)
+    elif quantity not in ("runoff", "discharge"):
+        raise InputError(
+            f"{first.label} is not on latitude and longitude, which a grid of {quantity} must be. "
+            "Regrid it first."
+        )
+    if len(first.y) * len(first.x) > (limit := MAX_OUTLINED_PIXELS if first.crs else MAX_PIXELS):
         raise InputError(
             f"{first.label} has {len(first.y):,} × {len(first.x):,} cells; the limit is "
-            f"{MAX_PIXELS:,}. Coarsen or crop it."
+            f"{limit:,}. Coarsen or crop it."
         )
     for layer in layers[1:]:
-        if not (layer.y.matches(first.y) and layer.x.matches(first.x)):
+        if not layer.has_cells_of(first):
             raise InputError(
                 f"{layer.label} is on another grid than {first.path.name}. "
                 "Narrow the glob, or bring the files to one grid."
             )
 
 
-def _layers_by_variable(paths: list[Path], recipe: Recipe) -> list[list[Layer]]:
-    wanted = [name for choice in recipe.choices for name in choice]
+def _layers_by_variable(
+    paths: list[Path], recipes: list[Recipe], crs: str | None
+) -> tuple[Recipe, list[list[Layer]]]:
+    """The first recipe that the files can serve, and the layers of each of its variables."""
+    wanted = [name for recipe in recipes for name in recipe.names]
     found: dict[str, list[Layer]] = {}
+    offered: list[str] = []
     for path in paths:
-        for name, layer in open_layers(path, wanted, dated=True).items():
+        layers, names = layers_in(path, wanted, True, crs)
+        offered += names
+        for name, layer in layers.items():
             found.setdefault(name, []).append(layer)
-    for choice in recipe.choices or ([tuple(found)] if len(found) == 1 else []):
-        if all(name in found for name in choice):
-            return [found[name] for name in choice]
-    raise InputError(
-        f"{paths[0]}{' and the other files' if paths[1:] else ''}: found {some(found)}, but "
-        f"expected {' + '.join(wanted) or 'one variable'}. Set `variable`, or change the glob."
-    )
+    if not wanted and len(found) == 1:
+        return recipes[0], list(found.values())
+    for recipe in recipes:
+        if recipe.names and all(name in found for name in recipe.names):
+            groups = [found[name] for name in recipe.names]
+            used = {layer.path for layers in groups for layer in layers}
+            if skipped := [path.name for path in paths if path not in used]:
+                note(f"No {' or '.join(recipe.names)} in {some(skipped)}, which went unused.")
+            return recipe, groups
+    raise choose_a_variable(paths[0], [name for name in wanted if name not in found], offered)
 
 
 def open_field(source: Source, quantity: Quantity) -> Field:
-    """Read the headers of a source's files. No values are decoded yet."""
-    recipe = recipe_for(source, quantity)
-    groups = _layers_by_variable(matching_files(source.path), recipe)
-    _require_one_regular_grid([layer for layers in groups for layer in layers])
-    return Field([_track(layers, source, recipe, quantity) for layers in groups], quantity)
+    """Read the headers of a source's files, and settle what their numbers mean.
+
+    `quantity` is runoff, discharge, level or area. Only sub-daily depths have any values read.
+    """
+    paths = grid_files(matching_files(source.path))
+    recipe, groups = _layers_by_variable(paths, recipes_for(source, quantity), source.crs)
+    _require_one_grid([layer for layers in groups for layer in layers], quantity)
+    if quantity == "runoff":
+        groups = [[_with_runoff_sentinels(layer) for layer in layers] for layers in groups]
+        check_runoff([layers[0] for layers in groups], bool(recipe.names))
+    return Field([_variable_steps(layers, source, recipe, quantity) for layers in groups], quantity)

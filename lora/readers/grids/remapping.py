@@ -5,10 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from lora.arrays import FloatArray, IntArray
+from lora.arrays import FloatArray, IntArray, ratio
 from lora.grid import EARTH_RADIUS_KM, Grid, Land
 from lora.readers.grids.axes import Axis
-from lora.readers.grids.layers import Window
+from lora.readers.grids.layers import Layer
+from lora.readers.grids.overlaps import overlap_areas
+from lora.readers.grids.pixels import Window
 
 # Overlaps thinner than this share of a cell come from rounded coordinates.
 _SLIVER = 2e-3
@@ -60,6 +62,7 @@ def _linear_weights(axis: Axis, centres: FloatArray, latitude: bool) -> AxisWeig
 
 
 def axis_weights(y: Axis, x: Axis, grid: Grid, how: str) -> tuple[AxisWeights, AxisWeights]:
+    """Weights for the grid's rows and for its columns: bilinear, or else by overlap."""
     if how == "bilinear":
         return _linear_weights(y, grid.lat, True), _linear_weights(x, grid.lon, False)
     return overlap_weights(y, grid.lat_edges, True), overlap_weights(x, grid.lon_edges, False)
@@ -74,7 +77,10 @@ class Sampler(Protocol):
 
 
 class Remapper:
-    """`how` is conservative, bilinear, or largest: the highest pixel, for discharge."""
+    """From a grid of latitude and longitude.
+
+    `how` is conservative, bilinear, or largest: the highest pixel, for discharge.
+    """
 
     def __init__(self, y: Axis, x: Axis, land: Land, how: str) -> None:
         along_y, along_x = axis_weights(y, x, land.grid, how)
@@ -107,6 +113,36 @@ class Remapper:
             total = np.einsum("pc,pc->c", self._weight, ~missing)
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.einsum("pc,pc->c", self._weight, values) / total
+
+
+class OutlineRemapper:
+    """From a rotated, projected or curvilinear grid, by the areas that the cells share.
+
+    With `largest`, a cell takes the highest of the pixels that lie mostly in it.
+    """
+
+    def __init__(self, layer: Layer, land: Land, largest: bool) -> None:
+        from scipy.sparse import csr_array
+
+        areas = overlap_areas(layer, land)
+        pixels, which = np.unique(areas.indices, return_inverse=True)
+        self.window = Window(*np.divmod(pixels.astype(int), len(layer.x)))
+        self.overlaps = bool(len(pixels))
+        self._areas = csr_array((areas.data, which, areas.indptr), (land.size, len(pixels)))
+        self._total, self._homes = self._areas.sum(axis=1), None
+        if largest and self.overlaps:
+            self._homes = self._areas.argmax(axis=0)
+            shared = self._areas.sum(axis=0)
+            self.is_finer = bool(shared.max() < 0.9 * land.area_km2[self._homes[shared.argmax()]])
+
+    def __call__(self, pixels: FloatArray) -> FloatArray:
+        if self._homes is not None:
+            highest = np.full(len(self._total), np.nan, np.float32)
+            np.fmax.at(highest, self._homes, pixels)
+            return highest
+        missing = np.isnan(pixels)
+        total = self._areas @ ~missing if missing.any() else self._total
+        return ratio(self._areas @ np.where(missing, 0, pixels), total).astype(np.float32)
 
 
 class NearestPixels:

@@ -1,4 +1,4 @@
-"""The fast path for compressed NetCDF-4: inflate raw chunks and unshuffle only wanted pixels."""
+"""The fast path for plain NetCDF-4: inflate raw chunks and unshuffle only wanted pixels."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,0 +1,159 @@
+"""Layers in GeoTIFF, ESRI ASCII, PCRaster and every other raster format that GDAL reads."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lora.errors import InputError
+from lora.readers.archives import on_disk
+from lora.readers.file_kinds import damaged, file_kind
+from lora.readers.grids.axes import Axis
+from lora.readers.grids.calendars import Stamps
+from lora.readers.grids.layers import BANDS, Layer
+from lora.readers.grids.named_dates import stamps_of_bands
+from lora.readers.grids.packing import Packing
+from lora.readers.grids.pixels import Cube
+from lora.readers.grids.projections import configured_crs, projection_of
+from lora.readers.grids.time_axis import NoDatesError, as_stamps
+from lora.text import read_bytes
+
+
+@contextmanager
+def _reporting_damage(path: Path) -> Iterator[None]:
+    from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            yield
+    except RasterioError as error:
+        if file_kind(path) in ("tiff", "raster"):
+            raise damaged(path, error.__cause__ or error) from None
+        raise InputError(
+            f"{path} is not NetCDF, Zarr, GRIB or a raster that GDAL reads; it starts with "
+            f"{read_bytes(on_disk(path), 20)!r}. Name a grid, or download this one again."
+        ) from None
+
+
+def _open(path: Path) -> Any:
+    import rasterio
+
+    with _reporting_damage(path):
+        return rasterio.open(on_disk(path))
+
+
+def is_raster(path: Path) -> bool:
+    """Whether GDAL reads a file of no known signature. Tables are not tried: some look gridded."""
+    file = on_disk(path)
+    is_described = file.with_suffix(".hdr").exists() and file.suffix != ".hdr"
+    if not is_described and b"\0\0" not in read_bytes(file, 1024):
+        return False
+    try:
+        with _open(path) as raster:
+            return bool(raster.count)
+    except InputError:
+        return False
+
+
+@dataclass(frozen=True)
+class RasterLayer(Layer):
+    """Its steps are its bands."""
+
+    has_mask: bool
+    scales_each_band: bool
+
+    @contextmanager
+    def _opened(self) -> Iterator[list[Cube]]:
+        with _open(self.path) as file:
+            is_by_pixel = file.interleaving is not None and file.interleaving.name == "pixel"
+            rows, columns = file.block_shapes[0]
+            chunks = (self.count if is_by_pixel else 1, rows, columns)
+            shape = (self.count, file.height, file.width)
+
+            def read_plain(steps: slice, *box: slice) -> np.ndarray:
+                with _reporting_damage(self.path):
+                    window = tuple((x.start, x.stop) for x in box)
+                    return file.read(file.indexes[steps], window=window)
+
+            if not self.has_mask and not self.scales_each_band:
+                yield [Cube(read_plain, shape, np.dtype(file.dtypes[0]), chunks)]
+                return
+        import rioxarray
+
+        options: dict[str, Any] = {"masked": True, "mask_and_scale": self.scales_each_band}
+        options |= {"cache": False, "parse_coordinates": False, "decode_times": False}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "(Scales|Offsets) differ across bands")
+            bands: Any = rioxarray.open_rasterio(on_disk(self.path), **options)
+
+        def read_masked(*box: slice) -> np.ndarray:
+            with _reporting_damage(self.path):
+                return bands.variable[box].values
+
+        with bands:
+            yield [Cube(read_masked, shape, bands.dtype, chunks)]
+
+
+def _band_stamps(file: Any, count: int) -> Stamps | None:
+    """Dates that GDAL carried over from NetCDF, or that the bands are named by."""
+    tags = file.tags()
+    axis = tags.get("NETCDF_DIM_EXTRA", "").strip("{}")
+    try:
+        values = [float(file.tags(band + 1)[f"NETCDF_DIM_{axis}"]) for band in range(count)]
+        return as_stamps(np.array(values), tags[f"{axis}#units"], tags.get(f"{axis}#calendar", ""))
+    except (KeyError, ValueError):
+        return stamps_of_bands(file.descriptions[:count])
+
+
+def _axis(origin: float, step: float, count: int) -> Axis:
+    edges = origin + step * np.arange(count + 1)
+    return Axis(np.minimum(edges[:-1], edges[1:]), np.maximum(edges[:-1], edges[1:]))
+
+
+def open_raster(path: Path, crs: str | None) -> RasterLayer:
+    """The header of a raster. `crs` is the config's."""
+    from rasterio.enums import ColorInterp, MaskFlags
+
+    with _open(path) as file:
+        place = file.transform
+        if not file.count or place.is_identity or place.b or place.d:
+            raise InputError(
+                f"{path} has no north-up georeference. Export it again with one, as gdalwarp does."
+            )
+        count = file.count - (file.count > 1 and file.colorinterp[-1] == ColorInterp.alpha)
+        scalings = set(zip(file.scales[:count], file.offsets[:count], strict=True))
+        scale, offset = next(iter(scalings)) if len(scalings) == 1 else (1, 0)
+        if len(units := set(file.units[:count]) - {None, ""}) > 1:
+            raise InputError(
+                f"{path} has bands in {' and in '.join(sorted(units))}, so they are not steps of "
+                "one variable. Export only the bands of the one that is wanted."
+            )
+        attrs = file.tags() | file.tags(1) | ({"units": units.pop()} if units else {})
+        attrs |= {"_FillValue": file.nodata, "scale_factor": scale, "add_offset": offset}
+        attrs.pop("_Unsigned", None)
+        is_plain_degrees = not file.crs or (
+            file.crs.to_dict().keys() <= {"init"} and file.crs.is_geographic
+        )
+        own = None if is_plain_degrees else projection_of(file.crs.to_wkt())
+        undated = NoDatesError(
+            f"{path} states no dates. If it holds months in order, set `first_month`."
+        )
+        return RasterLayer(
+            path=path,
+            name=BANDS,
+            y=_axis(place.f, place.e, file.height),
+            x=_axis(place.c, place.a, file.width),
+            crs=configured_crs(crs, own, bool(file.crs), path) if crs else own,
+            count=count,
+            stamps=_band_stamps(file, count) or undated,
+            attrs=attrs,
+            history=attrs.get("NC_GLOBAL#history", ""),
+            packing=Packing.from_attributes(path.name, attrs, np.dtype(file.dtypes[0])),
+            has_mask=MaskFlags.per_dataset in file.mask_flag_enums[0],
+            scales_each_band=len(scalings) > 1,
+        )

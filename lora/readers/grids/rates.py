@@ -1,0 +1,174 @@
+"""What turns a file's numbers into SI rates: its own units and the config's, held together."""
+
+import math
+import re
+
+from lora.config.grids import Source
+from lora.errors import InputError, note
+from lora.grid import SECONDS_PER_DAY
+from lora.readers.grids.layers import Layer
+from lora.readers.grids.presets import preset_of_depths
+from lora.readers.grids.time_steps import Steps
+from lora.readers.units import Conversion, Quantity, depth_in_mm, is_per_step, measures, to_si
+
+_HOUR = 3600
+_CDO_STATISTIC = re.compile(r"[\s-](?:hour|day|mon|tim|timsel)(sum|mean|avg)[\s,]|\b(ncra)\s")
+
+
+def is_grib_accumulation(layer: Layer, source: Source) -> bool:
+    """Whether the values are ECMWF's accumulations, which are stamped where they end."""
+    return layer.attrs.get("GRIB_stepType") == "accum" or source.preset == "era5-monthly"
+
+
+def _is_summed(layer: Layer) -> bool:
+    """Whether the last thing done along time was a sum. CDO leaves `cell_methods` as it was."""
+    if newest := _CDO_STATISTIC.search(layer.history):
+        return newest[1] == "sum"
+    methods = re.findall(
+        r"\w*time\w*:\s+(?:\w+:\s+)*(\w+)", str(layer.attrs.get("cell_methods", ""))
+    )
+    # GLDAS calls its monthly means of 3-hour totals sums.
+    return methods[-1:] == ["sum"] and preset_of_depths(layer.name) != "gldas"
+
+
+def _period(steps: Steps) -> str:
+    """A step, as it is written in units."""
+    if not steps.is_sub_daily:
+        return "month" if steps.day is None else "day"
+    return f"({steps.days * 24:g} h)".replace("(1 h)", "h")
+
+
+def _depth(mm: float) -> str:
+    return {"1": "mm", "1000": "m"}.get(f"{mm:g}", f"{mm:g} mm")
+
+
+def _is_round(mm: float) -> bool:
+    return math.isclose(math.log10(abs(mm)), round(math.log10(abs(mm))), abs_tol=1e-6)
+
+
+def _is_per_own_step(rate: Conversion, steps: Steps) -> bool:
+    """Whether the units are a round depth per step, so that a sum and a mean rate are the same."""
+    if steps.day is None:
+        return rate.per_month
+    return not rate.per_month and _is_round(rate.factor * steps.days * SECONDS_PER_DAY)
+
+
+def _needs_a_period(layer: Layer, units: str, steps: Steps, source: Source) -> InputError:
+    depth = _depth(depth_in_mm(units) or 1)
+    remedy = f"If each value is the total of its step, set `units: {depth}/{_period(steps)}`."
+    if (preset := preset_of_depths(layer.name)) == "gldas":
+        remedy = "GLDAS gives means of 3-hour totals: set `preset: gldas`."
+    elif steps.day is None:
+        remedy += f" If it is a mean daily total, as in monthly ERA5, set `units: {depth}/day`."
+    elif steps.days > 1.5 / 24 and (preset or is_grib_accumulation(layer, source)):
+        remedy += (
+            " If it is one hour's total or a mean of those, as in a thinned or averaged download "
+            f"of hourly ERA5, set `units: {depth}/h`."
+        )
+    if steps.days == 1 and preset == "era5-monthly" and not steps.has_bounds:
+        remedy += " For one hour a day of ERA5-Land, set `accumulation: daily`."
+    return InputError(
+        f"{layer.label} is in {units!r}, a depth with no period, at {steps.name} steps. {remedy}"
+    )
+
+
+def _per_step(layer: Layer, units: str, steps: Steps, source: Source) -> str:
+    """The full units of a bare depth, if the file or the config says that it covers one step."""
+    is_hourly = math.isclose(steps.days * 24, 1) and is_grib_accumulation(layer, source)
+    is_stated = _is_summed(layer) and steps.has_bounds
+    if is_stated and steps.day is None and preset_of_depths(layer.name):
+        is_stated = False  # these archives' sums and means of sums cannot be told apart
+    if not (source.accumulation == "step" or is_per_step(units) or is_hourly or is_stated):
+        raise _needs_a_period(layer, units, steps, source)
+    return f"{_depth(depth_in_mm(units) or 1)}/{_period(steps)}"
+
+
+def _require_a_mean(layer: Layer, units: str, rate: Conversion, steps: Steps) -> None:
+    """`cdo monsum` sums mm/day to mm a month, and leaves the units as they were."""
+    if not _is_summed(layer) or _is_per_own_step(rate, steps):
+        return
+    summed = {"daily": SECONDS_PER_DAY} if steps.day is None else {}
+    summed |= {"hourly": _HOUR, "3-hourly": 3 * _HOUR, "6-hourly": 6 * _HOUR}
+    kind = next((x for x in summed if _is_round(rate.factor * summed[x])), next(iter(summed)))
+    total = f"{_depth(rate.factor * summed[kind])}/{_period(steps)}"
+    raise InputError(
+        f"{layer.label} is in {units!r}, but says that it was summed over time. If each value is "
+        f"a sum of {kind} ones, set `units: {total}`. If it is a mean rate, set `units: {units}`."
+    )
+
+
+def _contradicts(layer: Layer, rate: Conversion, quantity: Quantity) -> bool:
+    """Whether the file states units that cannot be the same as the rate's."""
+    if own := measures(layer.units or "?", quantity):
+        return not (
+            math.isclose(own.factor, rate.factor, rel_tol=1e-5) and own.per_month == rate.per_month
+        )
+    if quantity == "runoff" and (mm := depth_in_mm(layer.units)):
+        # A bare depth agrees with that depth per day, per year, or per some whole minutes.
+        seconds = mm / abs(rate.factor)
+        is_part_of_a_day = abs((SECONDS_PER_DAY / seconds + 0.5) % 1 - 0.5) < 1e-4
+        is_period = 600 <= seconds <= SECONDS_PER_DAY * 1.0001 and is_part_of_a_day
+        return not is_period and not math.isclose(seconds / SECONDS_PER_DAY, 365.24, rel_tol=1e-3)
+    return any(measures(layer.units or "?", x) for x in ("runoff", "discharge"))
+
+
+def _check_period(layer: Layer, units: str, rate: Conversion, steps: Steps, source: Source) -> None:
+    """Report a configured period that the file's bare depths cannot, or say they do not, cover."""
+    if not (mm := depth_in_mm(layer.units)) or _is_per_own_step(rate, steps):
+        return
+    days = (30 if rate.per_month else 1) * mm / abs(rate.factor) / SECONDS_PER_DAY
+    if days > 1.5 * steps.days and steps.is_sub_daily and is_grib_accumulation(layer, source):
+        raise InputError(
+            f"{_needs_a_period(layer, str(layer.units), steps, source)} It cannot be {units!r}, "
+            "since its totals do not run on through the day."
+        )
+    if days > 1.5 * steps.days or (_is_summed(layer) and steps.has_bounds):
+        note(
+            f"{layer.path.name} holds {steps.name} values in {layer.units!r}; they were read as "
+            f"{units!r}, as configured, and not as totals of each step."
+        )
+
+
+def rate_of(
+    layer: Layer, steps: Steps, source: Source, preset_units: str | None, quantity: Quantity
+) -> tuple[str, Conversion]:
+    """The units that a layer is read in, and their conversion to SI.
+
+    The config's units win, with a note if the file has others. A preset's must agree with the file.
+    """
+    if source.preset == "era5-monthly" and steps.is_sub_daily:
+        preset_units = layer.units or "m"  # metres per day holds for its daily and monthly means
+    units = source.units or preset_units or layer.units or ""
+    if quantity == "runoff" and depth_in_mm(units):
+        units = _per_step(layer, units, steps, source)
+    rate = to_si(units, quantity, layer.label)
+    if _contradicts(layer, rate, quantity):
+        if not source.units and preset_units:
+            raise InputError(
+                f"{layer.label} is in {layer.units!r}, but preset `{source.preset}` expects "
+                f"{units!r}. Set `units` to the one that is right."
+            )
+        if source.units:
+            note(
+                f"{layer.path.name} says {layer.units!r}; it was read as {units!r}, as configured."
+            )
+    elif quantity == "runoff" and source.units:
+        _check_period(layer, units, rate, steps, source)
+    if quantity == "runoff" and not source.units:
+        _require_a_mean(layer, units, rate, steps)
+    return units, rate
+
+
+def depth_of_running_totals(layer: Layer, step_days: float, source: Source) -> float:
+    """The millimetres in one unit, whatever period the units add to their depth."""
+    own = depth_in_mm(layer.units)
+    units = source.units or layer.units or ("m" if source.preset == "era5-monthly" else "")
+    if not (mm := depth_in_mm(units)):
+        mm = to_si(units, "runoff", layer.label).factor * SECONDS_PER_DAY
+        mm = mm * step_days if _is_round(mm * step_days) else mm
+        mm = mm / 24 if _is_round(mm / 24) else mm
+    if own and not math.isclose(own, mm, rel_tol=1e-5):
+        note(
+            f"{layer.path.name} says {layer.units!r}; it was read as {_depth(mm)!r}, as configured."
+        )
+    return mm

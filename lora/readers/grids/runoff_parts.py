@@ -1,0 +1,73 @@
+"""Noticing a variable that says it is only a part of runoff, or another flux altogether."""
+
+import re
+
+from lora.errors import InputError, note
+from lora.readers.grids.layers import Layer
+
+_SUBSURFACE = r"sub ?surface|base ?flow|drainage|groundwater|interflow|recharge"
+# PCR-GLOBWB's "land surface runoff" is all the runoff of the land surface.
+_SURFACE = r"(?<!sub )(?<!land )\bsurface (water )?run ?off|overland|direct run ?off"
+_OTHER_FLUXES = r"precipitation|rainfall|snowfall|evapo|transpiration|sublimation|snow ?melt"
+_PART_BY_NAME = (
+    dict.fromkeys(("mrros", "qs", "qs_acc", "qs_tavg", "sro", "qover", "sfroff"), "surface")
+    | dict.fromkeys(
+        ("mrrob", "qsb", "qsb_acc", "qsb_tavg", "ssro", "qdrai", "udroff"), "subsurface"
+    )
+    | dict.fromkeys(("mrro", "qtot", "ro"), "total")
+)
+
+
+def _descriptions(layer: Layer) -> list[str]:
+    stated = [str(layer.attrs.get(key, "")) for key in ("standard_name", "long_name")]
+    return [re.sub(r"[_-]", " ", text.lower()) for text in (*stated, layer.name)]
+
+
+def _part(layer: Layer) -> str | None:
+    """Surface, subsurface or total runoff, or another flux; None if the file does not say."""
+    for text in _descriptions(layer):
+        surface, below = re.search(_SURFACE, text), re.search(_SUBSURFACE, text)
+        names_both = below and (
+            surface or re.search(r"(?<!sub )\bsurface|\+|\bplus\b|includ", text)
+        )
+        if names_both:
+            return "total"
+        if surface or below:
+            return "subsurface" if below else "surface"
+        if re.match(r"runoff (flux|amount)$|(the )?total run ?off", text):
+            return "total"
+    standard, *others = _descriptions(layer)
+    for said in (standard, " ".join([standard, *others])):
+        if re.search(_OTHER_FLUXES, said) and not re.search(r"run ?off", said):
+            return "another flux"
+    return _PART_BY_NAME.get(layer.name.lower())
+
+
+def check_runoff(layers: list[Layer], is_chosen: bool) -> None:
+    """Report variables, summed as one source, that say they are not total runoff.
+
+    `is_chosen` says that the config names them, which turns a refusal into a note.
+    """
+    first = layers[0]
+    parts = {layer.name: _part(layer) for layer in layers}
+    kinds, names = set(parts.values()), " + ".join(f"`{name}`" for name in parts)
+    if other := next((layer for layer in layers if parts[layer.name] == "another flux"), None):
+        said = next(text for text in _descriptions(other) if re.search(_OTHER_FLUXES, text))
+        if not is_chosen:
+            raise InputError(
+                f"{other.label} says that it is {said}, not runoff. Give a file of runoff; or, "
+                f"to use it all the same, set `variable: {other.name}`."
+            )
+        note(f"{other.path.name}: `{other.name}` says that it is {said}, but was read as runoff.")
+    elif kinds in ({"surface"}, {"subsurface"}):
+        (kind,) = kinds
+        lacking = "subsurface" if kind == "surface" else "surface"
+        note(
+            f"{first.path.name}: {names} is {kind} runoff only, but was read as total runoff. "
+            f"Give the total, or list the {lacking} runoff with it in `variable`."
+        )
+    elif "total" in kinds and len(layers) > 1:
+        note(
+            f"{first.path.name}: {names} adds other runoff to a total, so some may count twice. "
+            "If so, set `variable` to the total alone."
+        )

@@ -1,0 +1,201 @@
+"""Reading a file's time axis and its bounds, in whatever notation they are written."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import cftime
+import numpy as np
+
+from lora.arrays import FloatArray
+from lora.errors import InputError, note
+from lora.grid import SECONDS_PER_DAY
+from lora.readers.grids.calendars import (
+    EPOCH,
+    GREGORIAN,
+    MID_MONTH,
+    Stamps,
+    month_number,
+    month_starts,
+)
+from lora.readers.grids.containers import Container, Variable
+
+_TIME_NAMES = ("time", "time_counter", "valid_time", "t", "date", "times", "month", "datetime")
+_CALENDAR_SPELLINGS = {"no_leap": "noleap", "365_days": "365_day", "360_days": "360_day"}
+_MONTHS_SINCE = re.compile(r"(?i)(month|year)s?\s+since\s+(\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?")
+_TIME_ZONE = re.compile(
+    r"(?i)(?P<local>.*since\s+\d+-\d+-\d+(?:[ T]\s*\d+(?::\d+(?::[\d.]+)?)?)?)\s*(?:UTC|GMT)?\s*"
+    r"(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?"
+)
+_SHORTEST_MONTH = 28
+# Ten thousand years from the epoch is no date, but a fill value.
+_FARTHEST_DAY = 10_000 * 366
+
+
+class NoDatesError(InputError):
+    """A file does not date its steps, so its name or `first_month` may."""
+
+
+def climatology_error(path: Path) -> InputError:
+    """The refusal of means over many years, which stamps make look like one real year."""
+    return InputError(
+        f"{path} is a climatology: each step is a mean over several years, and belongs to no real "
+        "month. Give the series that it was made from."
+    )
+
+
+def time_coordinate(container: Container, dims: Sequence[str]) -> Variable | None:
+    """The variable that dates one of these dimensions, or else a single time in the file."""
+    dated = [
+        v
+        for v in container.variables.values()
+        if (" since " in v.attribute("units") or v.name.lower() in _TIME_NAMES)
+        and len(v.dims) - (v.dtype == "S1") <= 1
+    ]
+    dated.sort(
+        key=lambda v: (
+            v.name != "valid_time",
+            v.name.lower() not in _TIME_NAMES and v.dims != (v.name,),
+            " since " not in v.attribute("units"),
+            v.dims != (v.name,),
+        )
+    )
+    along = [v for v in dated if v.dims and v.dims[0] in dims]
+    return next(iter(along + [v for v in dated if v.shape in ((), (1,))]), None)
+
+
+def _counted_months(values: FloatArray, units: re.Match[str]) -> FloatArray:
+    """`months since` means calendar months, whatever UDUNITS says."""
+    origin = month_number(int(units[2]), int(units[3] or 1))
+    months = values * (12 if units[1].lower() == "year" else 1)
+    # Months of a mean length drift by a few days around the calendar's.
+    months = months.round() if (np.abs(months - months.round()) < 0.1).all() else months
+    whole, part = np.divmod(months + (int(units[4] or 1) - 1) / 31, 1)
+    return month_starts(origin + whole.astype(int)) + part * _SHORTEST_MONTH
+
+
+def _written_as_digits(values: FloatArray, calendar: str) -> FloatArray:
+    """200101, 20010131, 20010131.5 or 2001013112."""
+    digits = len(str(int(values.max())))
+    if digits == 10:
+        values = values // 100 + values % 100 / 24
+    elif digits == 6:
+        values = values // 1 * 100 + MID_MONTH + 1
+    year, month, day = values // 10_000, values // 100 % 100, values % 100
+    if not ((year > 1000) & (year < 2400) & (month >= 1) & (month <= 12)).all():
+        raise ValueError("the values are not dates such as 20010131")
+    months = month_number(year.astype(int), month.astype(int))
+    days = month_starts(months, calendar) + day - 1
+    if ((day < 1) | (days >= month_starts(months + 1, calendar))).any():
+        raise ValueError("some days are not in their month")
+    return days
+
+
+def _written_as_text(values: np.ndarray) -> tuple[FloatArray, bool]:
+    """ISO dates in the writer's own time zone, and whether they name months only."""
+    raw = [b"".join(row) for row in np.atleast_2d(values)] if values.dtype == "S1" else values
+    texts = [(x.decode() if isinstance(x, bytes) else str(x)).strip() for x in np.ravel(raw)]
+    if not all(re.match(r"\d{4}-\d\d", text) for text in texts):
+        raise ValueError("the text is not like 2001-01-31")
+    local = [re.sub(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$", "", x.replace("_", "T")) for x in texts]
+    moments = np.array(local, "M8")
+    is_monthly = moments.dtype == np.dtype("M8[M]")
+    return moments.astype("M8[s]").astype(
+        float
+    ) / SECONDS_PER_DAY + MID_MONTH * is_monthly, is_monthly
+
+
+def _elapsed(values: FloatArray, units: str, calendar: str) -> FloatArray:
+    """Units such as `hours since`, on the clock of the time zone that they name."""
+    zone = _TIME_ZONE.fullmatch(units)
+    zero, one = cftime.num2date([0, 1], zone["local"] if zone else units, calendar)
+    unit = (one - zero).total_seconds() / SECONDS_PER_DAY
+    local = float(cftime.date2num(zero, EPOCH, calendar)) + values * unit
+    if zone:
+        # Stamps that are all at midnight UTC were only written down in another zone.
+        hours = int(zone["hours"]) + int(zone["minutes"] or 0) / 60
+        utc = local - hours / 24 * (-1 if zone["sign"] == "-" else 1)
+        if np.allclose(utc, utc.round(), 0, 1e-6):
+            return utc
+    return local
+
+
+def as_stamps(values: np.ndarray, units: str, calendar: str = "") -> Stamps:
+    """Stamps for the values of a time axis. Raises ValueError if they are no dates."""
+    calendar = _CALENDAR_SPELLINGS.get(calendar.lower(), calendar.lower()) or "standard"
+    if values.dtype.kind in "SUOT":
+        days, is_monthly = _written_as_text(values)
+        return Stamps.at(days, months=is_monthly)
+    values = np.ravel(values).astype(float)
+    if not np.isfinite(values).all():
+        raise ValueError("some stamps are missing")
+    if counted := _MONTHS_SINCE.match(units):
+        if np.abs(values).max() > _FARTHEST_DAY:
+            raise ValueError("some stamps are missing")
+        days, calendar = _counted_months(values, counted), GREGORIAN
+        is_monthly = counted[1].lower() == "month"
+    elif " since " in units:
+        days, is_monthly = _elapsed(values, units, calendar), False
+    else:
+        days, is_monthly = _written_as_digits(values, calendar), bool(values.max() < 1e6)
+    if np.abs(days).max() > _FARTHEST_DAY:
+        raise ValueError("some stamps are missing")
+    return Stamps.at(np.round(days * SECONDS_PER_DAY) / SECONDS_PER_DAY, calendar, is_monthly)
+
+
+def _bounds(container: Container, time: Variable) -> FloatArray | None:
+    """(step, 2) days, if the file has usable bounds."""
+    names = [time.attribute("bounds"), time.attribute("climatology")]
+    names += [f"{time.name}_bnds", f"{time.name}_bounds"]
+    bounds = next((container.variables[x] for x in names if x in container.variables), None)
+    if bounds is None or bounds.shape != (*time.shape, 2):
+        return None
+    own_units = bounds.attribute("units")
+    units = own_units if " since " in own_units else time.attribute("units")
+    try:
+        edges = as_stamps(bounds.read(), units, time.attribute("calendar"))
+    except (ValueError, OverflowError):
+        note(f"{container.path.name}: the time bounds are no dates, so the stamps were used.")
+        return None
+    names_whole_months = edges.counts_months and " since " not in units
+    return None if names_whole_months else np.sort(edges.day.reshape(-1, 2), axis=1)
+
+
+def _with_bounds(stamps: Stamps, start: FloatArray, end: FloatArray, path: Path) -> Stamps:
+    span = end - start
+    if not span.any():
+        return stamps
+    if len(np.unique(start)) < len(np.unique(end)) and span.max() <= 1:
+        return Stamps.at(end, stamps.calendar)  # running totals, which share their start
+    # Bounds may stop at the last day of a month whose stamp is the following midnight.
+    slack = np.minimum(span, 1)
+    if np.mean((stamps.day < start - slack) | (stamps.day > end + slack)) > 0.5:
+        note(
+            f"{path.name}: the time bounds do not hold their own stamps, as happens after "
+            "resampling or shifting in xarray. The stamps were used."
+        )
+        return stamps
+    return Stamps((start + end) / 2, span, stamps.calendar)
+
+
+def read_stamps(container: Container, time: Variable) -> Stamps:
+    """The stamps of a time variable. Raises NoDatesError if it holds no dates."""
+    units, path = time.attribute("units"), container.path
+    values = time.read()
+    try:
+        stamps = as_stamps(values, units, time.attribute("calendar"))
+    except (ValueError, OverflowError, TypeError) as error:
+        found = f"has units {units!r} that give no dates ({error})" if units else "has no units"
+        if time.name == "month" and np.array_equal(values, np.arange(1, 13)):
+            raise NoDatesError(
+                f"{path}: the axis `month` runs from 1 to 12 and names no year. A climatology "
+                "cannot be used; if these are the months of one real year, set `first_month`."
+            ) from None
+        raise NoDatesError(
+            f"{path}: the time axis `{time.name}` {found}. If the steps are consecutive "
+            "months, set `first_month`; otherwise add units such as 'days since 1900-01-01'."
+        ) from None
+    edges = _bounds(container, time)
+    if time.attribute("climatology") and (edges is None or np.ptp(edges, axis=1).max() > 360):
+        raise climatology_error(path)
+    return stamps if edges is None else _with_bounds(stamps, edges[:, 0], edges[:, 1], path)
