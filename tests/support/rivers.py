@@ -3,6 +3,7 @@
 import heapq
 
 import numpy as np
+import pytest
 import rasterio
 
 from lora.basins.domain import read_domain
@@ -68,3 +69,14 @@ def write_raster(path, values, west, north, step, dtype="int16", driver="GTiff",
 def domain_of(path, convention, grid, **settings):
     source = {"path": path, "convention": convention}
     return read_domain(grid, NetworkSettings(flow_direction=source, **settings), None)
+
+
+@pytest.fixture
+def uncompiled(monkeypatch):
+    """pyflwdir's own code, run as plain Python, which spares a minute of compiling."""
+    from pyflwdir import core, upscale
+
+    for module in (core, upscale):
+        for name, function in vars(module).copy().items():
+            if hasattr(function, "py_func"):
+                monkeypatch.setattr(module, name, function.py_func)
