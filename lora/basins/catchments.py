@@ -191,12 +191,14 @@ def from_polygons(
     from lora.readers.maps.polygons import ID_COLUMNS, read_polygons
 
     land, ids = domain.land, gauges.column("id").tolist()
-    shapes = read_polygons(source, ID_COLUMNS).only(set(ids))
+    shapes = read_polygons(source, ID_COLUMNS).of_gauges(ids, source.path.name)
     if not shapes.labels:
         raise InputError(
             f"no polygon in {source.path} has the id of a gauge ({some(ids, 3)}). "
             "Set `id_column` to the column that holds those ids."
         )
+    if lacking := sorted(set(ids) - set(shapes.labels)):
+        note(f"{source.path.name} has no polygon for {len(lacking)} gauge(s): {some(lacking)}.")
     numbers = {label: number for number, label in enumerate(shapes.labels)}
     site = np.array([numbers.get(id, -1) for id in ids])
     placed = site >= 0

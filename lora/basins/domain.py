@@ -124,7 +124,8 @@ def polygon_domain(receptors: Polygons | None, grid: Grid) -> Domain:
     land = Land(grid, np.arange(grid.size))
     if receptors is None:
         return Domain(land, land.cells)
-    from lora.readers.maps.polygons import ID_COLUMNS, cell_fractions, read_polygons
+    from lora.readers.maps.coverage import cell_fractions
+    from lora.readers.maps.polygons import ID_COLUMNS, read_polygons
 
     shapes = read_polygons(receptors, ID_COLUMNS)
     shares = cell_fractions(shapes.geometry, grid).tocoo()

@@ -9,7 +9,7 @@ import geopandas
 import numpy as np
 import shapely
 from rasterio.features import rasterize, shapes
-from rasterio.transform import from_origin
+from rasterio.transform import Affine
 
 from lora.arrays import IntArray
 from lora.files import atomic
@@ -17,12 +17,15 @@ from lora.grid import Grid, Land
 from lora.version import FORMAT_VERSION
 
 
+def _transform(grid: Grid) -> Affine:
+    return Affine(grid.resolution, 0, grid.west, 0, -grid.resolution, grid.north)
+
+
 def region_outlines(land: Land, region_of_cell: IntArray, count: int) -> np.ndarray:
     """A multipolygon for each region, empty for one with no cell."""
-    grid, labels = land.grid, land.to_map(region_of_cell.astype(np.int32), -1)
-    transform = from_origin(grid.west, grid.north, grid.resolution, grid.resolution)
+    labels = land.to_map(region_of_cell.astype(np.int32), -1)
     pieces = defaultdict(list)
-    for piece, region in shapes(labels, labels >= 0, transform=transform):
+    for piece, region in shapes(labels, labels >= 0, transform=_transform(land.grid)):
         pieces[int(region)].append(piece["coordinates"])
     polygons = [polygon for region in range(count) for polygon in pieces[region]]
     rings = [ring for polygon in polygons for ring in polygon]
@@ -33,6 +36,7 @@ def region_outlines(land: Land, region_of_cell: IntArray, count: int) -> np.ndar
 
 
 def write_regions(path: Path, outlines: np.ndarray, columns: Mapping[str, Any]) -> None:
+    """Write a GeoPackage with one row of `columns` for each outline."""
     frame = geopandas.GeoDataFrame(dict(columns), geometry=outlines, crs="EPSG:4326")
     with atomic(path) as partial:
         metadata = {"lora_format_version": str(FORMAT_VERSION)}
@@ -44,6 +48,5 @@ def read_regions(path: Path, grid: Grid) -> tuple[list[str], IntArray]:
     frame = geopandas.read_file(path)
     drawn = frame[~(frame.geometry.is_empty | frame.geometry.isna())]
     pairs = zip(drawn.geometry, drawn["region_index"], strict=True)
-    transform = from_origin(grid.west, grid.north, grid.resolution, grid.resolution)
-    labels = rasterize(pairs, grid.shape, fill=-1, transform=transform, dtype="int32")
+    labels = rasterize(pairs, grid.shape, fill=-1, transform=_transform(grid), dtype="int32")
     return frame["region"].tolist(), labels.ravel()

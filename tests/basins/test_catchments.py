@@ -8,10 +8,8 @@ from scipy import sparse
 
 from lora.basins.aggregation import Aggregator
 from lora.basins.network import Network
-from lora.config.maps import Polygons
 from lora.errors import InputError
 from lora.grid import Grid
-from lora.readers.maps.polygons import ID_COLUMNS, cell_fractions, mended, read_polygons
 from tests.support.grids import all_land
 from tests.support.tiny import Tiny
 
@@ -70,52 +68,6 @@ def test_missing_cells_do_not_count_as_zero_and_coverage_is_required():
     mean = Aggregator(sparse.csr_array([[4.0, 4, 2]]), least_km2=8)
     assert mean(np.array([1, 3, np.nan])) == 2
     assert np.isnan(mean(np.array([np.nan, 3, 1])))
-
-
-def polygons(tmp_path, outline, crs=4326, to=None, name="a.gpkg"):
-    frame = geopandas.GeoDataFrame({"HYBAS_ID": [7.0]}, geometry=[outline], crs=crs)
-    frame.to_crs(to or crs).to_file(tmp_path / name)
-    shapes = read_polygons(Polygons(path=tmp_path / name), ID_COLUMNS)
-    assert shapes.labels == ["7"]
-    return cell_fractions(shapes.geometry, GLOBE).toarray().reshape(GLOBE.shape)
-
-
-@pytest.mark.parametrize(
-    ("outline", "options", "expected"),
-    [
-        (shapely.box(10.25, 0, 12, 1), {}, {190: 0.75, 191: 1}),
-        (shapely.box(10.25, 0, 12, 1), {"to": 3857, "name": "a.shp"}, {190: 0.75, 191: 1}),
-        (shapely.box(10.1, 0.1, 10.2, 0.2), {"name": "a.geojson"}, {190: 0.01}),
-        (shapely.Polygon([(10, 0), (11, 1), (11, 0), (10, 1)]), {}, {190: 0.5}),
-        (shapely.box(179, 0, 180.5, 1), {}, {359: 1, 0: 0.5}),
-        (shapely.Polygon([(179, 0), (-179.5, 0), (-179.5, 1), (179, 1)]), {}, {359: 1, 0: 0.5}),
-    ],
-)
-def test_exact_cell_fractions(tmp_path, outline, options, expected):
-    fractions = polygons(tmp_path, outline, **options)
-    assert fractions[89, list(expected)] == pytest.approx(list(expected.values()), abs=1e-5)
-    assert fractions.sum() == pytest.approx(sum(expected.values()), abs=1e-5)
-
-
-def test_outlines_within_rounding_of_cell_edges():
-    """As a round trip through a projection leaves them."""
-    rng = np.random.default_rng(0)
-    for _ in range(60):
-        inside = rng.random((5, 5)) < 0.7
-        row, column = np.nonzero(inside)
-        outline = shapely.union_all(shapely.box(column - 6, 4 - row, column - 5, 5 - row))
-        nudges = 1 + 2e-16 * rng.integers(-1, 2, 16)
-        nudged = shapely.transform(outline, lambda xy, by=nudges: xy * by[xy.astype(int)])
-        fractions = cell_fractions(np.array([mended(nudged)]), GLOBE).toarray().reshape(GLOBE.shape)
-        np.testing.assert_allclose(fractions[85:90, 174:179], inside, atol=1e-5)
-
-
-def test_real_grdc_polygons_have_their_stated_area(shared):
-    path = shared / "formats/grdc/stationbasins.geojson"
-    stated = geopandas.read_file(path, ignore_geometry=True).area_calc
-    assert read_polygons(Polygons(path=path), ID_COLUMNS).area_km2 == pytest.approx(
-        stated, rel=0.01
-    )
 
 
 def use_polygons(tiny):

@@ -38,6 +38,7 @@ def _simplified(name: str) -> str:
 
 
 def groups_of(classes: Iterable[str], where: object) -> list[int]:
+    """The group of each Köppen class or zone name. `where` names their file in an error."""
     table = read_csv(bundled("basins/climate_groups.csv"))
     known = {_simplified(row["class"]): int(row["group"]) for row in table}
     classes = list(classes)
@@ -102,7 +103,8 @@ def _raster_shares(source: ClimateZones, land: Land) -> list[FloatArray]:
 
 
 def _polygon_shares(source: ClimateZones, land: Land) -> list[FloatArray]:
-    from lora.readers.maps.polygons import cell_fractions, read_polygons
+    from lora.readers.maps.coverage import cell_fractions
+    from lora.readers.maps.polygons import read_polygons
 
     polygons = Polygons(path=source.path, id_column=source.variable)
     shapes = read_polygons(polygons, _CLASS_COLUMNS, "variable")

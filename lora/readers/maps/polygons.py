@@ -1,4 +1,4 @@
-"""Polygons in any CRS, and the exact share of each grid cell that they cover."""
+"""Files of labelled polygons in any CRS."""
 
 import warnings
 from dataclasses import dataclass
@@ -7,20 +7,20 @@ from typing import Any
 
 import geopandas
 import numpy as np
+import pyproj
 import shapely
-from exactextract import exact_extract
-from exactextract.raster import NumPyRasterSource
 from scipy import sparse
 
 from lora.arrays import FloatArray
 from lora.config.maps import Polygons
 from lora.config.sources import matching_files
 from lora.errors import InputError, note, some
-from lora.grid import EARTH_RADIUS_KM, Grid, Land
+from lora.grid import EARTH_RADIUS_KM, Land
+from lora.readers.maps.coverage import cell_fractions
+from lora.readers.maps.rings import in_degrees, is_plain, mended
 
 ID_COLUMNS = ("id", "grdc_no", "gauge_id", "station_id", "hybas_id", "site_no", "gage_id", "name")
-_LONGEST_EDGE_M = 5000
-_SNAP_CELLS = 2.0**-22
+_LONGEST_EDGE_DEGREES = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,28 @@ class Shapes:
 
     labels: list[str]
     geometry: np.ndarray
+    are_numbers: bool = False  # the labels were stored as numbers, which keep no leading zeros
 
-    def only(self, wanted: set[str]) -> "Shapes":
-        keep = [number for number, label in enumerate(self.labels) if label in wanted]
-        return Shapes([self.labels[number] for number in keep], self.geometry[keep])
+    def of_gauges(self, ids: list[str], file: str) -> "Shapes":
+        """The polygons that have one of these ids, labelled with it.
+
+        Ids of digits that differ only in leading zeros are the same, if that is unambiguous.
+        """
+        owner = {label: label for label in set(self.labels) & set(ids)}
+        gauges, polygons = _by_number(ids), _by_number(self.labels)
+        for number in sorted(gauges.keys() & polygons.keys()):
+            own_ids, labels = gauges[number], polygons[number]
+            if len(own_ids) == len(labels) == 1:
+                owner[labels[0]] = own_ids[0]
+            elif self.are_numbers or (set(own_ids) - set(labels) and set(labels) - set(own_ids)):
+                raise InputError(
+                    f"{file} has the id {some(labels)}, and the gauges have {some(own_ids)}, which "
+                    "differ only in leading zeros. Store the ids as text, exactly as the gauges'."
+                )
+        if padded := [f"{label} as {id}" for label, id in sorted(owner.items()) if label != id]:
+            note(f"{file}: ids were matched apart from their leading zeros: {some(padded, 3)}.")
+        keep = [number for number, label in enumerate(self.labels) if label in owner]
+        return Shapes([owner[self.labels[number]] for number in keep], self.geometry[keep])
 
     def areas_on(self, land: Land) -> sparse.csr_array:
         """(polygon, land cell): the km² that they share."""
@@ -41,52 +59,27 @@ class Shapes:
 
     @property
     def area_km2(self) -> FloatArray:
+        """The area of each whole polygon, on the same sphere as the grid's cells."""
+
         def equal_area(points: FloatArray) -> FloatArray:
             lon, lat = np.radians(points).T
             return EARTH_RADIUS_KM * np.column_stack([lon, np.sin(lat)])
 
-        return shapely.area(shapely.transform(shapely.segmentize(self.geometry, 0.1), equal_area))
+        return shapely.area(
+            shapely.transform(shapely.segmentize(self.geometry, _LONGEST_EDGE_DEGREES), equal_area)
+        )
+
+
+def _by_number(ids: list[str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for id in filter(str.isdigit, dict.fromkeys(ids)):
+        found.setdefault(id.lstrip("0"), []).append(id)
+    return found
 
 
 def _label(value: Any) -> str:
     whole = isinstance(value, float) and value.is_integer()
     return str(int(value) if whole else value).strip()
-
-
-def _unwrapped(polygon: shapely.Polygon) -> shapely.Polygon:
-    """Rings that jump across 180° made continuous."""
-    rings = [np.array(ring.coords)[:, :2] for ring in (polygon.exterior, *polygon.interiors)]
-    for ring in rings:
-        lon = np.unwrap(ring[:, 0], period=360)
-        # An edge along the whole width of the map, as in a band of latitude, is no jump.
-        if lon[0] == lon[-1] and not (np.abs(np.diff(ring[:, 0])) == 360).any():
-            ring[:, 0] = lon - 360 * np.round((lon.mean() - rings[0][:, 0].mean()) / 360)
-    return shapely.Polygon(rings[0], rings[1:])
-
-
-def mended(geometry: Any) -> Any:
-    """A polygon in degrees, made valid and cut at 180°."""
-    west, _, east, _ = geometry.bounds
-    if east - west <= 180 and west >= -180 and east <= 180 and geometry.is_valid:
-        return geometry
-    pieces = []
-    for part in shapely.get_parts(shapely.get_parts(geometry)):
-        if isinstance(part, shapely.Polygon):
-            whole = shapely.make_valid(_unwrapped(part), method="structure", keep_collapsed=False)
-            for turn in (-360, 0, 360):
-                moved = shapely.transform(whole, lambda xy, turn=turn: xy + np.array([turn, 0]))
-                pieces.extend(
-                    shapely.get_parts(moved.intersection(shapely.box(-180, -90, 180, 90)))
-                )
-    return shapely.union_all([piece for piece in pieces if piece.area > 0])
-
-
-def in_degrees(outlines: geopandas.GeoSeries) -> geopandas.GeoSeries:
-    if not outlines.crs.is_geographic:
-        # Straight edges in a projection are curves in degrees.
-        metres = outlines.crs.axis_info[0].unit_conversion_factor
-        outlines = outlines.segmentize(_LONGEST_EDGE_M / metres)
-    return outlines.to_crs("EPSG:4326")
 
 
 def _read_frame(path: Path, layer: str | None) -> geopandas.GeoDataFrame:
@@ -110,7 +103,13 @@ def _read_frame(path: Path, layer: str | None) -> geopandas.GeoDataFrame:
         if kinds is None or not kinds.str.contains("Polygon").any():
             raise InputError(f"{path} holds no polygons. Give outlines, not points or a table.")
     if frame.crs is not None:
-        frame = frame.set_geometry(in_degrees(frame.geometry))
+        try:
+            frame = frame.set_geometry(in_degrees(frame.geometry))
+        except (pyproj.exceptions.ProjError, IndexError):
+            raise InputError(
+                f"{path} has a CRS, {frame.crs.name}, that does not say where on Earth it lies. "
+                "Assign the right CRS."
+            ) from None
     if not (np.abs(frame.total_bounds) <= [540, 90.001, 540, 90.001]).all():
         raise InputError(
             f"{path} has coordinates that are not degrees, and no CRS that explains them. "
@@ -124,6 +123,7 @@ def _read_frame(path: Path, layer: str | None) -> geopandas.GeoDataFrame:
 def read_polygons(source: Polygons, columns: tuple[str, ...], key: str = "id_column") -> Shapes:
     """Polygons labelled by `id_column`, or else by the first of `columns` that the file has."""
     parts: dict[str, list[Any]] = {}
+    are_numbers = False
     for path in matching_files(source.path):
         frame = _read_frame(path, source.layer)
         present = {name.lower(): name for name in frame.columns if name != frame.geometry.name}
@@ -138,7 +138,9 @@ def read_polygons(source: Polygons, columns: tuple[str, ...], key: str = "id_col
         if blank.any():
             note(f"{path.name}: {blank.sum()} feature(s) with no outline or no label were skipped.")
         frame = frame[~blank]
-        if invalid := int((~frame.is_valid).sum()):
+        are_numbers |= frame[column].dtype.kind in "fiu"
+        # An outline across 180° only seems invalid.
+        if invalid := sum(map(is_plain, frame.geometry[~frame.is_valid])):
             note(f"{path.name}: {invalid} invalid polygon(s) were repaired.")
         for label, geometry in zip(frame[column], frame.geometry, strict=True):
             parts.setdefault(_label(label), []).append(mended(geometry))
@@ -146,32 +148,4 @@ def read_polygons(source: Polygons, columns: tuple[str, ...], key: str = "id_col
         label: shapely.union_all(found) if found[1:] else found[0] for label, found in parts.items()
     }
     merged = {label: geometry for label, geometry in merged.items() if geometry.area > 0}
-    return Shapes(list(merged), np.array(list(merged.values()), object))
-
-
-def _in_cell_units(geometry: np.ndarray, grid: Grid, turn: int) -> geopandas.GeoDataFrame:
-    """Snapped, because exactextract fails on a vertex within rounding of a cell's edge."""
-    corner = np.array([grid.west + turn, grid.lat_edges[-1]])
-    scaled = shapely.transform(geometry, lambda points: (points - corner) / grid.resolution)
-    snapped = shapely.set_precision(
-        shapely.make_valid(scaled, method="structure", keep_collapsed=False), _SNAP_CELLS
-    )
-    frame = geopandas.GeoDataFrame(geometry=list(snapped), crs="EPSG:4326")
-    return frame[~frame.is_empty]
-
-
-def cell_fractions(geometry: np.ndarray, grid: Grid) -> sparse.csr_array:
-    """(polygon, grid cell): the share of the cell inside the polygon."""
-    total = sparse.csr_array((len(geometry), grid.size))
-    raster = NumPyRasterSource(np.zeros(grid.shape, np.float32), 0, 0, grid.columns, grid.rows)
-    # A grid that runs past 180° meets the polygons a second time, one turn to the west.
-    for turn in (0, -360) if grid.lon_edges[-1] > 180 else (0,):
-        if (frame := _in_cell_units(geometry, grid, turn)).empty:
-            continue
-        found = exact_extract(raster, frame, ["cell_id", "coverage"], output="pandas")
-        rows = np.repeat(frame.index, [len(cells) for cells in found["cell_id"]])
-        cells = np.concatenate([*found["cell_id"], []]).astype(int)
-        shares = np.concatenate([*found["coverage"], []]).astype(float)
-        real = shares > 1e-9
-        total += sparse.csr_array((shares[real], (rows[real], cells[real])), shape=total.shape)
-    return total
+    return Shapes(list(merged), np.array(list(merged.values()), object), are_numbers)
