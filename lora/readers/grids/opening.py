@@ -23,6 +23,7 @@ from lora.readers.grids.time_steps import (
     closing_moments,
     days_of_running_totals,
     place_steps,
+    require_time_step,
 )
 from lora.readers.units import Quantity, depth_in_mm
 
@@ -70,6 +71,8 @@ def _variable_steps(
     stamps = stamps_of(layers, source)
     time_stamp = source.time_stamp or ("start" if source.first_month else None)
     steps = place_steps(stamps, first.path, time_stamp, source.time_step)
+    if source.time_step:
+        require_time_step(stamps, first.path, source.time_step)
     if steps.is_sub_daily and not time_stamp and is_grib_accumulation(first, source):
         steps = place_steps(stamps, first.path, "end", source.time_step)
     _require_no_overlap(layers, file, steps)

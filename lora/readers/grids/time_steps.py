@@ -73,7 +73,7 @@ def _wrong_length(path: Path, days: float) -> InputError:
 
 
 def _step_days(day: FloatArray, span: FloatArray, path: Path, stated: str | None) -> float:
-    """The length of a step by the stamps and bounds, held against the `stated` one."""
+    """The length of a step by the stamps and bounds, unless it is `stated`."""
     spacing, bounded = _spacing(day), span[~np.isnan(span)]
     width = float(np.median(bounded)) if len(bounded) else np.nan
     if len(bounded) and bounded.max() > _LONGEST_MONTH:
@@ -84,14 +84,7 @@ def _step_days(day: FloatArray, span: FloatArray, path: Path, stated: str | None
             )
         raise _wrong_length(path, bounded.max())
     if stated:
-        days = _DAY if stated == "day" else _MONTH
-        # Three steps are the fewest whose spacing is not simply a gap.
-        if spacing < 0.8 * days or (spacing > 1.5 * days and len(day) > 2 and not len(bounded)):
-            raise InputError(
-                f"{path} has stamps {spacing:.3g} days apart, against `time_step: {stated}`. "
-                "Remove `time_step`."
-            )
-        return days
+        return _DAY if stated == "day" else _MONTH
     if np.isnan(width):
         return spacing
     if (spacing <= _LONGEST_DAY or _is_month(spacing)) and width <= spacing:
@@ -150,6 +143,18 @@ def _monthly_shares(located: list[np.ndarray], span: FloatArray, path: Path) -> 
     return np.where(span < length - 1.5, (span + 1) / length, 1.0)
 
 
+def require_time_step(parts: Sequence[Stamps], path: Path, stated: str) -> None:
+    """Refuse a config's `time_step` that the stamps contradict."""
+    day, days = np.concatenate([part.day for part in parts]), _DAY if stated == "day" else _MONTH
+    spacing = _spacing(day)
+    # Three steps are the fewest whose spacing is not simply a gap.
+    if spacing < 0.8 * days or (spacing > 1.5 * days and len(day) > 2):
+        raise InputError(
+            f"{path} has stamps {spacing:.3g} days apart, against `time_step: {stated}`. "
+            "Remove `time_step`."
+        )
+
+
 def place_steps(
     parts: Sequence[Stamps], path: Path, time_stamp: str | None, time_step: str | None
 ) -> Steps:
@@ -172,7 +177,7 @@ def place_steps(
         return Steps(month, None, share, _MONTH, located[2], not unbounded.any())
     if days > _LONGEST_DAY:
         raise _wrong_length(path, days)
-    if (span > 2 * days).any():
+    if not time_step and (span > 2 * days).any():
         raise InputError(
             f"{path} and the files with it have steps of {days:.3g} and of {np.nanmax(span):.3g} "
             "days. Narrow the glob to files with one length of step."
