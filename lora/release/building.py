@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,11 @@ import yaml
 from lora import files
 from lora.config.loading import validate
 from lora.config.model import Config
-from lora.errors import InputError
+from lora.errors import InputError, note
 from lora.fingerprint import file_stamp
 from lora.release import citation
 from lora.release.checksums import LIST_NAME, write_checksums
-from lora.release.description import Description, release_time
+from lora.release.description import REVEALS_OBSERVATIONS, Description, release_time
 from lora.release.grids import gridded_variables, write_yearly_files, write_zarr
 from lora.release.provenance import FILE_NAME, RUN_FILES, require_releasable
 from lora.release.readme import readme_text
@@ -27,6 +28,7 @@ _COPIED = (
     "weights_partial.csv",
     "regions.gpkg",
     "validation/scores.csv",
+    "fits.nc",  # which the first runs lack
 )
 
 
@@ -36,12 +38,17 @@ def write_yaml(path: Path, content: Any) -> None:
 
 
 def _write_data(
-    run: Path, staging: Staging, about: Description, zarr: bool, observed: bool
+    run: Path,
+    outputs: Collection[str],
+    staging: Staging,
+    about: Description,
+    zarr: bool,
+    observed: bool,
 ) -> None:
     write_yearly_files(run / "runoff.nc", staging, about)
     if zarr:
         write_zarr(run / "runoff.nc", staging.new(f"{about.stem}.zarr"), about)
-    for name in _COPIED:
+    for name in filter(outputs.__contains__, _COPIED):
         shutil.copyfile(run / name, staging.new(Path(name).name))
     if observed:
         shutil.copyfile(run / "validation/series.nc", staging.new("validation/series.nc"))
@@ -81,8 +88,10 @@ def build_release(run: Path, version: str, out: Path, zarr: bool, observed: bool
         )
     about = Description(config, version, release_time())
     citation.note_doubts(about)
+    if config.assimilate and not observed:
+        note(f"{REVEALS_OBSERVATIONS} Publish it only if the gauges' providers allow that.")
     with staged(out) as staging:
-        _write_data(run, staging, about, zarr, observed)
+        _write_data(run, provenance["outputs"], staging, about, zarr, observed)
         _write_metadata(run, staging, about, provenance)
         if stamps != [file_stamp(run / name) for name in RUN_FILES]:
             raise InputError(

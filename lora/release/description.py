@@ -10,6 +10,7 @@ from lora.config.model import Config
 from lora.config.release import Creator
 from lora.errors import InputError
 from lora.release.licences import Licence
+from lora.validation.products import ASSIMILATION_TRENDS
 
 PAPER = (
     "Hobeichi, S., Abramowitz, G., Evans, J. and Beck, H. E. (2019): Linear Optimal Runoff "
@@ -19,6 +20,10 @@ PAPER = (
 INDEPENDENT = (
     "It was made with lora-runoff, an independent implementation of the method of Hobeichi et al. "
     "(2019). It is not their LORA v1.0 dataset, and they have not endorsed it."
+)
+REVEALS_OBSERVATIONS = (
+    "The grid was corrected with each month's observed discharge, so summing it over a gauged "
+    "basin closely reveals that gauge's record."
 )
 
 
@@ -67,7 +72,8 @@ class Description:
             f"{config.method} method from "
             f"{', '.join(config.members)} and constrained by river gauges."
         )
-        return f"{config.release.summary or generated} {INDEPENDENT}"
+        caution = [ASSIMILATION_TRENDS] if config.assimilate else []
+        return " ".join([config.release.summary or generated, *caution, INDEPENDENT])
 
     @property
     def keywords(self) -> list[str]:

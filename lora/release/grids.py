@@ -82,7 +82,7 @@ def _opened(folder: Path) -> tuple[Land, np.ndarray, Iterator[FloatArray]]:
     grid = Grid(float(x.low[0]), float(y.high[0]), y.step, len(y), len(x))
     land, months = (
         Land(grid, np.arange(grid.size)),
-        np.sort(field.tracks[0].steps.month).astype("M8[M]"),
+        field.months,
     )
     return land, months, field.on_land(land, months)
 

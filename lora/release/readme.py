@@ -10,8 +10,9 @@ import jinja2
 from lora.arrays import present_median
 from lora.basins.reasons import selection_caveat
 from lora.files import read_csv
-from lora.release.description import PAPER, Description
-from lora.validation.products import MEAN, MEAN_RIVER, Trial
+from lora.release.description import PAPER, REVEALS_OBSERVATIONS, Description
+from lora.validation.products import MEAN, Trial
+from lora.weighting.registry import ASSIMILATED, MEAN_RIVER, METHODS
 
 Rows = list[dict[str, str]]
 
@@ -42,9 +43,14 @@ def readme_text(about: Description, folder: Path, variables: Sequence[str]) -> s
     method, scores = about.config.method, defaultdict[str, Rows](list)
     for row in read_csv(folder / "scores.csv"):
         scores[row["product"]].append(row)
+    delivered = ASSIMILATED if about.config.assimilate else method
+    # The first runs scored a method's delay under the names that now mean its grid.
+    mixed = METHODS[method].has_river and str(Trial(method, "out", river=True)) not in scores
     skill = {
-        "This grid, summed over each basin": _skill_rows(scores, method, river=False),
-        "With travel time to the gauge added": _skill_rows(scores, method, river=True),
+        "Test" if mixed else "This grid, summed over each basin": _skill_rows(
+            scores, delivered, river=False
+        ),
+        "With travel time to the gauge added": _skill_rows(scores, delivered, river=True),
     }
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
     environment.filters["text"] = _markdown
@@ -53,8 +59,9 @@ def readme_text(about: Description, folder: Path, variables: Sequence[str]) -> s
         about=about,
         variables=variables,
         skill={title: rows for title, rows in skill.items() if rows},
-        # Runs of lora-runoff 0.1.0 have no `mean-river`, and gave this one method a delay.
-        scored_with_delay=method == "lora-plus" and MEAN_RIVER not in scores,
+        scored_with_delay=mixed,
+        revelation=REVEALS_OBSERVATIONS if about.config.assimilate else "",
+        has_fits=(folder / "fits.nc").exists(),
         screening=selection_caveat(read_csv(folder / "gauges.csv")),
         has_zarr=(folder / f"{about.stem}.zarr").exists(),
         has_observed=(folder / "validation/series.nc").exists(),

@@ -9,9 +9,11 @@ import numpy as np
 
 from lora.files import write_csv
 from lora.report import comparing
-from lora.report.basemap import Basemap
+from lora.report.basemap import Basemap, Sites
 from lora.report.drawing import Plot
-from lora.report.explorer import make_explorer
+from lora.report.explorer import make_explorer, site_map
+from lora.report.heat_map import heat_map_plot
+from lora.report.names import MOST_BENCHMARK_MAPS
 from lora.report.page import Explorer, Page, Section, Table, number, write_page
 from lora.report.verdict import benchmark_verdict
 from lora.validation.benchmark import Matched
@@ -20,11 +22,12 @@ from lora.validation.scoring import Results, write_scores, write_series
 
 _UNITS = {"discharge": ("m3 s-1", "m³/s"), "level": ("m", "m"), "area": ("1", "")}
 _EXTENT_COLUMNS = ("hit_rate", "false_alarm_ratio", "critical_success_index")
-_MOST_MAPS = 12
 
 
 @dataclass(frozen=True)
 class Brief:
+    """What a benchmark's report is about. `remarks` lead its text, and `notes` end it."""
+
     name: str
     variable: str
     baseline: str
@@ -65,7 +68,7 @@ def _write_extent(path: Path, results: Results, wet_fraction: float) -> Table:
     return Table("Extent of water", caption, header, summary)
 
 
-def _explorer(matched: Matched, results: Results, brief: Brief) -> Explorer:
+def _explorer(matched: Matched, results: Results, brief: Brief, sites: Sites | None) -> Explorer:
     products = list(results.scores)
     rows = [
         [
@@ -80,12 +83,17 @@ def _explorer(matched: Matched, results: Results, brief: Brief) -> Explorer:
         "Scored sites", "KGE of each simulation.", ["Id", "Name", "Steps", *products], rows, (0, 1)
     )
     details = [{"title": f"{id} {name}"} for id, name, *_ in rows]
-    return make_explorer(results, table, products, _UNITS[brief.variable][1], details)
+    first = next((name for name in products if name != brief.baseline), brief.baseline)
+    kge = results.scores[first]["kge_mean_removed" if brief.variable == "level" else "kge"]
+    extras = {"map": site_map(sites, kge, f"KGE of {first}")} if sites else {}
+    shown = sorted(products, key=lambda name: name != first)
+    return make_explorer(results, table, shown, _UNITS[brief.variable][1], details, (), **extras)
 
 
 def write_benchmark(
     folder: Path, matched: Matched, results: Results, brief: Brief, cores: int
 ) -> Page:
+    """Write the scores, series, comparisons and report into `folder`."""
     baseline, by_cell = brief.baseline, brief.wet_fraction is not None
     is_monthly = results.times.dtype == np.dtype("M8[M]")
     write_scores(folder / "scores.csv", results, "months" if is_monthly else "days")
@@ -116,23 +124,23 @@ def write_benchmark(
             partial(comparing.score_boxes, results, metrics),
         )
     )
-    against: list[Plot | str] = [comparing.heat_map_plot(results, baseline)]
+    against: list[Plot | str] = [heat_map_plot(results, baseline)]
+    sites = None
     if np.isnan(matched.lat).all():
         against.append("The sites have no coordinates, so there are no maps.")
     else:
-        sites = comparing.Sites(
-            matched.lat, matched.lon, Basemap.around(matched.lat, matched.lon, 3)
-        )
+        sites = Sites(matched.lat, matched.lon, Basemap.around(matched.lat, matched.lon, 3))
         others = [name for name in results.scores if name != baseline]
-        for position, name in enumerate(others[:_MOST_MAPS], 1):
+        for position, name in enumerate(others[:MOST_BENCHMARK_MAPS], 1):
             against.append(
                 comparing.comparison_maps_plot(
                     results, sites, name, baseline, f"comparison_maps_{position}"
                 )
             )
-        if others[_MOST_MAPS:]:
+        if others[MOST_BENCHMARK_MAPS:]:
             against.append(
-                f"Only the first {_MOST_MAPS} simulations are mapped; comparisons.csv has all."
+                f"Only the first {MOST_BENCHMARK_MAPS} simulations are mapped; "
+                "comparisons.csv has all."
             )
     page = Page(
         f"Benchmark of {brief.variable}: {brief.name}",
@@ -140,7 +148,7 @@ def write_benchmark(
         f"baseline {baseline}",
         benchmark_verdict(results, baseline),
         [Section("Skill", skill), Section("Against the baseline", against)],
-        None if by_cell else _explorer(matched, results, brief),
+        None if by_cell else _explorer(matched, results, brief, sites),
         None
         if not matched.dropped
         else Table(
@@ -157,6 +165,7 @@ def write_benchmark(
 
 
 def summary_lines(page: Page, results: Results) -> list[str]:
+    """What the command prints when it is done."""
     width = max(map(len, results.scores))
     medians = [
         f"{name:{width}}  KGE {number(results.median(name, 'kge')):>5}  NSE "

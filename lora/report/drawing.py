@@ -1,42 +1,33 @@
-"""The look that all figures share, and turning figures into files."""
+"""The look that all figures share, and the parts that they are built from."""
 
-import io
-import multiprocessing
-import warnings
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from lora import files
 from lora.arrays import FloatArray
-from lora.parallel import die_with_parent
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, VERMILION = "#0072B2", "#E69F00", "#D55E00"
+BLUE, ORANGE, VERMILION, GREEN = "#0072B2", "#E69F00", "#D55E00", "#009E73"
 SKY, YELLOW, GREY = "#56B4E9", "#F0E442", "#999999"
 WIDTH_INCHES = 10
-_DPI = 170
-_STYLE: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 9.5,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "text.parse_math": False,  # a dollar sign in a station's name is text
-    "svg.hashsalt": "lora",
-}
+LABEL_LENGTH = 40
+_INCHES_PER_LETTER = 0.068  # of a label at 8.5 points
+_FEWEST_FOR_A_BOX = 8
 
 
 @dataclass(frozen=True)
 class Plot:
+    """A figure, which is saved as `figures/<name>.png`.
+
+    `draw` may run in a forked process. A release leaves out a plot that `shows_observed`.
+    """
+
     name: str
     title: str
     caption: str
@@ -45,73 +36,99 @@ class Plot:
 
 
 def panels(rows: int, columns: int, height: float, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    """A figure `height` inches tall that finds its own margins, with its axes row by row."""
     figure = Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
 
 
-def product_colour(name: str) -> str:
-    return (
-        ORANGE if name.startswith("lora-plus/") else SKY if name.startswith("lora/") else "#dddddd"
-    )
+@dataclass(frozen=True)
+class Margins:
+    """In inches. `across` and `down` are the gaps between panels."""
+
+    left: float = 0.75
+    right: float = 0.2
+    top: float = 0.35
+    bottom: float = 0.5
+    across: float = 0.3
+    down: float = 0.65
+
+    def panel_width(self, columns: int) -> float:
+        """What is left for each of so many panels side by side."""
+        return (WIDTH_INCHES - self.left - self.right - self.across * (columns - 1)) / columns
+
+
+def fixed_panels(
+    count: int, columns: int, panel_height: float, margins: Margins
+) -> tuple[Figure, list[Axes]]:
+    """Like `panels`, but with given margins: measuring them takes as long as drawing."""
+    width, pitch = margins.panel_width(columns), panel_height + margins.down
+    height = -(-count // columns) * pitch - margins.down + margins.top + margins.bottom
+    figure, axes = Figure(figsize=(WIDTH_INCHES, height)), []
+    for row, column in (divmod(position, columns) for position in range(count)):
+        x = margins.left + column * (width + margins.across)
+        y = height - margins.top - row * pitch - panel_height
+        box = (x / WIDTH_INCHES, y / height, width / WIDTH_INCHES, panel_height / height)
+        axes.append(figure.add_axes(box))
+    return figure, axes
+
+
+def top_legend(figure: Figure, handles: Sequence[Any], **style: Any) -> None:
+    """One row, which needs a top margin of 0.6 inches above titled panels."""
+    figure.legend(handles=handles, loc="upper center", ncols=len(handles), borderaxespad=0, **style)
 
 
 def shortened(text: str, length: int = 34) -> str:
+    """The text on one line, cut with an ellipsis."""
     text = " ".join(text.split())
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def box_rows(axes: Axes, samples: dict[str, FloatArray], best: float, title: str) -> None:
-    """One box per name. Whiskers reach one interquartile range out, as in the paper."""
+def room_for(labels: Sequence[str]) -> float:
+    """The left margin, in inches, that `label_rows` needs."""
+    return 0.3 + _INCHES_PER_LETTER * min(max(map(len, labels)), LABEL_LENGTH)
+
+
+def label_rows(axes: Axes, labels: Sequence[str]) -> None:
+    """Name the rows at y = 0, 1, … Plain text costs far less to draw than ticks."""
+    for row, label in enumerate(labels):
+        axes.text(
+            0, row, shortened(label, LABEL_LENGTH) + "  ", size=8.5, ha="right", va="center",
+            transform=axes.get_yaxis_transform(),
+        )  # fmt: skip
+
+
+def _five_numbers(values: FloatArray) -> list[float]:
+    if not len(values):
+        return [np.nan] * 5
+    low, middle, high = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
+    near = values[(values >= 2 * low - high) & (values <= 2 * high - low)]
+    return [near.min(initial=low), low, middle, high, near.max(initial=high)]
+
+
+def box_rows(
+    axes: Axes,
+    samples: Mapping[str, FloatArray],
+    best: float,
+    title: str,
+    colours: Sequence[str] = (),
+) -> None:
+    """One box per sample, from the top down, and a dashed line at the `best` value.
+
+    Whiskers reach one interquartile range out, as in the paper. `label_rows` names the boxes.
+    """
     finite = [values[np.isfinite(values)] for values in samples.values()]
-    boxes = axes.boxplot(
-        finite, orientation="horizontal", whis=1.0, showfliers=False, patch_artist=True,
-        widths=0.65, medianprops={"color": "black"}, manage_ticks=False,
-    )  # fmt: skip
-    for box, name in zip(boxes["boxes"], samples, strict=True):
-        box.set_facecolor(product_colour(name))
-    for row, values in enumerate(finite, 1):
-        if len(values) < 8:  # too few for a box to mean much
-            axes.plot(values, [row] * len(values), "k.", markersize=4, zorder=3)
+    lines, boxes, half = list[Any](), list[Any](), 0.33
+    for y, (least, low, middle, high, most) in enumerate(map(_five_numbers, finite)):
+        boxes.append([(low, y - half), (high, y - half), (high, y + half), (low, y + half)])
+        lines += [[(least, y), (low, y)], [(high, y), (most, y)]]
+        lines.append([(middle, y - half), (middle, y + half)])
+    fills = list(colours) or "#dddddd"
+    axes.add_collection(PolyCollection(boxes, facecolors=fills, edgecolors="k", linewidths=0.5))
+    axes.add_collection(LineCollection(lines, colors="k", linewidths=[0.7, 0.7, 1.4]))
+    few = [(x, y) for y, own in enumerate(finite) if len(own) < _FEWEST_FOR_A_BOX for x in own]
+    if few:
+        axes.plot(*np.transpose(few), "k.", markersize=4, zorder=3)
     axes.axvline(best, color=VERMILION, linewidth=0.8, linestyle="--")
-    axes.set_yticks(range(1, len(samples) + 1), [shortened(name, 24) for name in samples])
-    axes.set(ylim=(len(samples) + 0.6, 0.4), title=title)
-
-
-def _render(plot: Plot, credit: str, folder: Path, formats: Sequence[str]) -> bytes:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = plot.draw()
-        engine: Any = figure.get_layout_engine()
-        engine.set(rect=(0, 0.16 / figure.get_figheight(), 1, 1 - 0.16 / figure.get_figheight()))
-        figure.text(0.995, 0.004, credit, ha="right", va="bottom", size=7, color="#555555")
-        engine.execute(figure)
-        figure.set_layout_engine(None)  # or saving would draw it twice
-        for kind in (*formats, "png"):
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=kind, dpi=_DPI)
-            with files.atomic(folder / f"{plot.name}.{kind}") as partial:
-                partial.write_bytes(buffer.getvalue())
-    return buffer.getvalue()
-
-
-_QUEUE: list[tuple[Plot, str, Path, Sequence[str]]] = []
-
-
-def _render_queued(position: int) -> bytes:
-    return _render(*_QUEUE[position])
-
-
-def render_all(
-    plots: Sequence[Plot], credit: str, folder: Path, formats: Sequence[str], cores: int
-) -> list[bytes]:
-    """Save each plot in `folder`, and return the PNG images."""
-    files.remove_listed(folder)
-    names = [f"{plot.name}.{kind}" for plot in plots for kind in (*formats, "png")]
-    files.write_text(folder / files.LISTING, "\n".join(names))
-    # Forked workers inherit the queue, so that no array has to be pickled.
-    _QUEUE[:] = [(plot, credit, folder, formats) for plot in plots]
-    if cores == 1 or multiprocessing.get_all_start_methods()[0] == "spawn":
-        return list(map(_render_queued, range(len(plots))))
-    context = multiprocessing.get_context("fork")
-    with ProcessPoolExecutor(cores, context, initializer=die_with_parent) as pool:
-        return list(pool.map(_render_queued, range(len(plots))))
+    axes.autoscale_view()
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.set(ylim=(len(samples) - 0.4, -0.6), yticks=[], title=title)

@@ -1,25 +1,49 @@
-"""Series packed for the page's script."""
+"""What the page's script needs to show a chosen site: its series, and where it is."""
 
-import base64
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from lora.arrays import FloatArray
+from lora.report.basemap import Sites
+from lora.report.classes import Classes
+from lora.report.packing import packed, packed_series
 from lora.report.page import Explorer, Table
 from lora.validation.scoring import Results
 
-_MISSING = 65535
+# Series may fill so many bytes before packing, which is at most 7 MB of the page.
+SERIES_BYTES = 5_200_000
+_KGE_CLASSES = Classes(
+    [0, 0.25, 0.5, 0.75],
+    ["under 0", "0 to 0.25", "0.25 to 0.5", "0.5 to 0.75", "0.75 or more"],
+    ["#b35806", "#f1a340", "#fff3e0", "#b2abd2", "#542788"],
+)
 
 
-def _packed(values: FloatArray) -> list[Any]:
-    """Lowest value, step, and 16-bit levels: finer than any screen, at a third of the text."""
-    present = np.isfinite(values)
-    low, high = (float(f(values[present])) if present.any() else 0.0 for f in (np.min, np.max))
-    step = (high - low) / (_MISSING - 1) or 1.0
-    levels = np.where(present, np.round((values - low) / step), _MISSING).astype("<u2")
-    return [low, step, base64.b64encode(levels.tobytes()).decode()]
+def _best_recorded(observed: FloatArray, length: int) -> slice:
+    """The `length` consecutive steps with the most observations."""
+    running = np.cumsum([0, *(~np.isnan(observed)).sum(axis=0)])
+    start = int(np.argmax(running[length:] - running[:-length]))
+    return slice(start, start + length)
+
+
+def legend(classes: Classes, title: str) -> dict[str, Any]:
+    """A map layer's key."""
+    return {"title": title, "labels": classes.labels, "colours": classes.colours}
+
+
+def site_map(sites: Sites, kge: FloatArray, title: str) -> dict[str, Any]:
+    """The map's extent and coasts, and the sites coloured by their KGE, which `title` names."""
+    basemap = sites.basemap
+    return {
+        "extent": [float(x) for x in (basemap.west, basemap.east, basemap.south, basemap.north)],
+        "stretch": basemap.stretch,
+        "coast": packed(basemap.coast, "f4"),
+        "sites": packed(np.column_stack([basemap.unwrapped(sites.lon), sites.lat]), "f4"),
+        "siteClasses": _KGE_CLASSES.of(kge).tolist(),
+        "siteLegend": legend(_KGE_CLASSES, title),
+    }
 
 
 def make_explorer(
@@ -28,21 +52,38 @@ def make_explorer(
     products: Sequence[str],
     units: str,
     details: Sequence[Mapping[str, Any]],
+    labels: Sequence[str] = (),
+    **extras: Any,
 ) -> Explorer:
-    """`details` gives each site's title and any `facts`, `weights` and `donors`."""
+    """The explorer for a `table` with a row per site. `details` gives each a `title` and `facts`.
 
-    def series(site: int, product: str) -> list[list[Any]]:
-        band = results.bands.get(product)
-        bounds = [band.lower90, band.upper90] if band else []
-        return [_packed(values[site]) for values in (results.series[product], *bounds)]
+    The series fit `SERIES_BYTES` at any size. They lose precision first, then the bands of the
+    later `products`, and last the steps outside the best recorded span. `extras`, such as a `map`
+    from `site_map`, go to the script as they are.
+    """
+    sites, steps = results.observed.shape
+    banded = [product for product in products if product in results.bands]
+    lines = 1 + len(products)
+    length = int(np.clip(SERIES_BYTES // (sites * (lines + 2 * bool(banded))), 1, steps))
+    room = SERIES_BYTES // (sites * length)
+    precise, span = room >= 2 * (lines + 2 * len(banded)), _best_recorded(results.observed, length)
+    banded = banded[: max(room - lines, 0) // 2]
 
-    sites = [
-        {**own, "series": [series(site, p) for p in products]} for site, own in enumerate(details)
-    ]
+    def layers(product: str) -> list[dict[str, Any]]:
+        series = [results.series[product][:, span]]
+        if product in banded:
+            band = results.bands[product]
+            series += [np.maximum(band.lower90[:, span], 0), band.upper90[:, span]]
+        return [packed_series(values, precise) for values in series]
+
     data = {
-        "start": str(results.times[0]),
-        "products": list(products),
+        "start": str(results.times[span][0]),
+        "isCut": length < steps,
         "units": units,
-        "sites": sites,
+        "products": [
+            {"label": label, "layers": layers(product)}
+            for product, label in zip(products, labels or products, strict=True)
+        ],
+        "sites": list(details),
     }
-    return Explorer(table, data, [_packed(record) for record in results.observed])
+    return Explorer(table, data | extras, packed_series(results.observed[:, span], precise))

@@ -1,10 +1,12 @@
 """The names of the figures that reports save, known without importing any plotting library."""
 
-FIGURE_NAMES = frozenset(
-    {
-        *("scores", "scores_high_latitudes", "summary_heat_map", "improvement", "skill_by_class"),
-        *("uncertainty", "gauges_and_roles", "correlation_map", "member_weights", "one_month"),
-        *("seasonal_runoff", "seasonal_reliability", "seasonal_cycles", "hydrographs"),
-        *("comparison_maps", *(f"comparison_maps_{n}" for n in range(1, 13))),
-    }
+from lora.report.contents import CONTENTS
+
+MOST_BENCHMARK_MAPS = 12
+RUN_FIGURES = frozenset(
+    entry.partition(":")[2]
+    for entries in CONTENTS.values()
+    for entry in entries
+    if "_figures:" in entry
 )
+FIGURE_NAMES = RUN_FIGURES | {f"comparison_maps_{n + 1}" for n in range(MOST_BENCHMARK_MAPS)}

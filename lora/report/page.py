@@ -1,4 +1,4 @@
-"""A report as data, and as one self-contained HTML file."""
+"""A report as data, and as one self-contained HTML file. All text is escaped when written."""
 
 import base64
 import math
@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from lora import files
-from lora.report.drawing import Plot, render_all
+from lora.report.drawing import Plot
+from lora.report.rendering import render_all
 from lora.version import FORMAT_VERSION, __version__
 
 _ASSETS = Path(__file__).parent / "assets"
 
 
 def number(value: float, style: str = ".2f") -> str:
+    """With a true minus sign, no sign on a zero, and a dash for NaN."""
     if math.isnan(value):
         return "–"
     text = format(value, style)
@@ -23,6 +25,11 @@ def number(value: float, style: str = ".2f") -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """Cells are finished text, and numbers but for `text_columns`.
+
+    A release leaves out the `observed_column`.
+    """
+
     title: str
     caption: str
     header: list[str]
@@ -33,15 +40,21 @@ class Table:
 
 @dataclass(frozen=True)
 class Verdict:
+    """The answer in a sentence, the findings behind it, and reasons for caution."""
+
     headline: str
     lines: list[str]
     table: Table
+    caveats: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Section:
+    """Figures, tables and paragraphs under an entry of the navigation. A `folded` one is shut."""
+
     title: str
     items: Sequence[Plot | Table | str]
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,11 +63,18 @@ class Explorer:
 
     table: Table
     data: dict[str, Any]
-    observed: list[Any]
+    observed: Any
+
+    @property
+    def leads(self) -> bool:
+        """Whether it holds a product's map, and so follows the verdict at once."""
+        return "grid" in self.data.get("map", {})
 
 
 @dataclass(frozen=True)
 class Page:
+    """A whole report. `dropped` lists the sites that were left out."""
+
     title: str
     subtitle: str
     verdict: Verdict
@@ -65,21 +85,25 @@ class Page:
 
 
 def write_page(page: Page, path: Path, credit: str, formats: Sequence[str], cores: int) -> None:
-    """Write the page, and each of its figures into `figures` beside it."""
+    """Write the page, and each of its figures into `figures` beside it, signed with `credit`."""
     import jinja2
 
     plots = [item for section in page.sections for item in section.items if isinstance(item, Plot)]
     images = render_all(plots, credit, path.parent / "figures", formats, cores)
-    loader = jinja2.FileSystemLoader(_ASSETS)
-    template = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(
-        "report.html"
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True
     )
-    html = template.render(
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    html = environment.get_template("report.html").render(
         page=page,
-        images={
-            p.name: base64.b64encode(png).decode() for p, png in zip(plots, images, strict=True)
-        },
+        images={p.name: _embedded(png) for p, png in zip(plots, images, strict=True)},
         version=__version__,
         format_version=FORMAT_VERSION,
     )
     files.write_text(path, html)
+
+
+def _embedded(png: bytes) -> dict[str, object]:
+    """With the size from the PNG's header, so that the page does not shift as images decode."""
+    width, height = (int.from_bytes(png[start : start + 4]) for start in (16, 20))
+    return {"text": base64.b64encode(png).decode(), "width": width, "height": height}

@@ -1,217 +1,115 @@
-"""Tables of a run: the paper's tables 2 and S1, the intervals, and the gauges."""
-
-import re
-from typing import Any
+"""Tables of a run's scores and gauges. `contents.py` gives each its place."""
 
 import numpy as np
 
-from lora.arrays import present_mean, present_median, ratio
-from lora.basins.aggregation import basin_means
-from lora.basins.roles import HETEROGENEOUS
-from lora.files import bundled, read_csv
-from lora.grid import SECONDS_PER_YEAR, distance_km, unit_vectors
-from lora.readers.maps.climate import GROUP_NAMES
-from lora.report.explorer import make_explorer
-from lora.report.page import Explorer, Table, number
+from lora.arrays import present_median, ratio
+from lora.report.comparing import MEDIAN_COLUMNS, median_cells, medians_caption
+from lora.report.page import Table, number
 from lora.report.run_view import RunView
-
-_MAJOR_RIVERS = 16
-_MATCH_KM = 1500
-Rivers = dict[int, dict[str, str]]
+from lora.validation.products import MEAN, Trial, in_words
+from lora.weighting.registry import RIVER
 
 
-def _published_area_km2(river: dict[str, str]) -> float:
-    return float(river["lora_km3_yr"]) / float(river["lora_mm_yr"]) * 1e6
+def _with_travel(view: RunView, product: str) -> str | None:
+    """The counterpart of a grid product that includes travel to the gauge, if there is one."""
+    is_own = product == MEAN or Trial.named(product)
+    return product + RIVER if is_own and product + RIVER in view.results.scores else None
 
 
-def major_rivers(view: RunView) -> Rivers:
-    """Gauges with their row of the published table 2, then the largest others with none."""
-    places, found = unit_vectors(view.sites.lat, view.sites.lon), {}
-    for river in read_csv(bundled("basins/reference_rivers.csv")):
-        spelling = re.compile(
-            rf"(?i)\b({river['river']}|{river['also_spelled'] or river['river']})\b"
+def _meaning(view: RunView, product: str) -> str:
+    if product in view.members:
+        return "member"
+    return "mean of chosen members" if product == view.subset else in_words(product) or "rival"
+
+
+def medians_table(view: RunView) -> Table:
+    """A row for each product. Its counterpart with travel time is two more columns."""
+    results, rows = view.results, []
+
+    def travel_cells(product: str | None) -> list[str]:
+        scores = (results.median(product, m) if product else np.nan for m in ("kge", "nse"))
+        return list(map(number, scores)) if view.travel_products else []
+
+    for name in view.grid_products:
+        cells = [*median_cells(results, name), *travel_cells(_with_travel(view, name))]
+        rows.append([name, _meaning(view, name), *cells])
+    for name in view.routed_rivals:
+        count, blanks = (
+            f"{(results.scores[name]['months'] > 0).sum():,}",
+            ["–"] * len(MEDIAN_COLUMNS),
         )
-        named = np.array([bool(spelling.search(name)) for name in view.names])
-        near = (
-            distance_km(unit_vectors(float(river["lat"]), float(river["lon"])), places) < _MATCH_KM
-        )
-        matches = named & near & (view.area_km2 > _published_area_km2(river) / 2)
-        if matches.any():
-            found[int(np.argmax(view.area_km2 * matches))] = river
-    others = [gauge for gauge in np.argsort(-view.area_km2).tolist() if gauge not in found]
-    return found | {gauge: {} for gauge in others[: max(_MAJOR_RIVERS - len(found), 0)]}
-
-
-def annual_table(view: RunView, rivers: Rivers) -> Table:
-    runoff, sd = (basin_means(view.areas, field.annual) for field in (view.runoff, view.sd))
-    observed = present_mean(view.results.observed, 1) * SECONDS_PER_YEAR / 1e9
-    header = [
-        "Gauge",
-        "Climate",
-        "Area, 1000 km²",
-        "Runoff, mm/yr",
-        "Flow, km³/yr",
-        "Observed, km³/yr",
-    ]
-    compared = any(rivers.values())
-    if compared:
-        header += [
-            "Published area, 1000 km²",
-            "Published LORA, mm/yr",
-            "Published LORA, km³/yr",
-            "Published VIC (adjusted), mm/yr",
-        ]
-    rows = []
-    for gauge, river in rivers.items():
-        volume = view.area_km2[gauge] / 1e6
-        style = ",.0f" if runoff[gauge] * volume > 20 else ".2f"
-        row = [
-            f"{river['river']} ({view.results.ids[gauge]})" if river else view.label(gauge),
-            GROUP_NAMES[view.group[gauge]],
-            number(view.area_km2[gauge] / 1000, ",.0f"),
-            f"{runoff[gauge]:,.0f} ± {sd[gauge]:,.0f}",
-            f"{runoff[gauge] * volume:{style}} ± {sd[gauge] * volume:{style}}",
-            number(observed[gauge], style),
-        ]
-        if river:
-            row += [
-                number(_published_area_km2(river) / 1000, ",.0f"),
-                f"{river['lora_mm_yr']} ± {river['lora_sd_mm_yr']}",
-                f"{river['lora_km3_yr']} ± {river['lora_sd_km3_yr']}",
-                f"{river['vic_mm_yr']} ({river['vic_adjusted_mm_yr']})",
-            ]
-        rows.append(row + ["–"] * (len(header) - len(row)))
-    caption = (
-        "The grid's runoff and deviation, averaged over basin and period (the paper's table 2)."
-    )
-    if compared:
+        rows.append([name, "rival, routed", count, *blanks, *travel_cells(name)])
+    header, caption = ["Product", "What it is", "Gauges", *MEDIAN_COLUMNS], medians_caption("gauge")
+    if view.travel_products:
+        header += ["KGE with travel", "NSE with travel"]
         caption += (
-            " The published columns are from Hobeichi et al. (2019), for 1984–2010, "
-            "other members and "
-            "a basin that may end elsewhere; its area is inferred from their flow and depth."
+            " The last two columns include the water's travel to the gauge, and all others are of "
+            "a grid summed over the basin. Compare within a column."
         )
-    return Table("Annual runoff of major rivers", caption, header, rows, (0, 1), observed_column=5)
-
-
-def weights_table(view: RunView, rivers: Rivers) -> Table:
-    rows = []
-    for gauge in rivers:
-        fit = view.product.main[gauge]
-        entries = zip(fit.members, fit.weights, fit.bias_ratios, strict=True)
-        rows.append(
-            [
-                view.label(gauge),
-                *(f"{number(w)} ({number(b)})" if used else "–" for used, w, b in entries),
-            ]
-        )
-    caption = "Each member's weight, with its bias ratio in brackets (the paper's table S1)."
-    return Table("Weights at major rivers", caption, ["Gauge", *view.members], rows)
+    return Table("Skill of every product", caption, header, rows, (0, 1))
 
 
 def interval_table(view: RunView) -> Table:
+    """How often each product's 90 % interval holds the observation, and how wide it is."""
     results, rows = view.results, []
-    for name in results.bands:
+    grids = [name for name in view.grid_products if name in results.coverage]
+    any_travel = any(_with_travel(view, name) for name in grids)
+
+    def inside(product: str | None) -> str:
+        return number(100 * results.inside90(product), ".0f") if product else "–"
+
+    for name in grids:
         scores = results.scores[name]
-        relative_width = scores["width90"] * ratio(scores["ncrps"], scores["crps"])
+        per_mean_flow = ratio(scores["ncrps"], scores["crps"])
         rows.append(
             [
                 name,
-                number(100 * float(results.reliability(name, np.array([0.9]))[0]), ".0f"),
+                in_words(name),
+                inside(name),
                 number(100 * results.median(name, "coverage90"), ".0f"),
-                number(present_median(relative_width)),
+                number(present_median(scores["width90"] * per_mean_flow)),
                 number(results.median(name, "ncrps"), ".3f"),
+                *[inside(_with_travel(view, name))] * any_travel,
             ]
         )
-    header = [
-        "Product",
-        "Inside, all months, %",
-        "Inside, median gauge, %",
+    header = ["Product", "What it is", "Inside, all months, %", "Inside, median gauge, %"]
+    header += [
         "Width over mean flow",
         "CRPS over mean flow",
+        *["Inside with travel, %"] * any_travel,
     ]
-    return Table(
-        "The 90 % interval",
-        "Width and CRPS are medians over gauges; lower is better.",
-        header,
-        rows,
+    caption = (
+        "About 90 % of the observations should lie inside. CRPS scores the whole distribution. It "
+        "and the width are medians over gauges, and lower is better."
     )
+    return Table("The 90 % interval", caption, header, rows, (0, 1))
+
+
+def kept_table(view: RunView) -> Table:
+    """A row for each kept gauge, in the order of `results.ids`."""
+    scores, out = view.results.scores, view.delivered("out")
+    columns = {
+        "KGE as if ungauged": scores[out]["kge"],
+        "NSE as if ungauged": scores[out]["nse"],
+        "KGE, half held back": scores[view.delivered("split")]["kge"],
+        "KGE in sample": scores[view.delivered("in")]["kge"],
+        "KGE of plain mean": scores[MEAN]["kge"],
+    }
+    kept = (row for row in view.stations if row["status"] != "dropped")
+    rows = [
+        [row["id"], row["name"], row["status"], f"{area:,.0f}", row["months"], *map(number, skill)]
+        for row, area, *skill in zip(kept, view.area_km2, *columns.values(), strict=True)
+    ]
+    header = ["Id", "Name", "Role", "Area, km²", "Months", *columns]
+    caption = f"Scores are those of the grid of {view.subject}, summed over each basin."
+    if view.is_assimilated:
+        caption += " The in-sample score is from before assimilation."
+    return Table(f"Kept gauges ({len(rows):,})", caption, header, rows, (0, 1, 2))
 
 
 def dropped_table(stations: list[dict[str, str]]) -> Table:
+    """The stations that screening dropped, from the rows of gauges.csv."""
     rows = [
         [row["id"], row["name"], row["reason"]] for row in stations if row["status"] == "dropped"
     ]
     return Table(f"Dropped gauges ({len(rows):,})", "", ["Id", "Name", "Reason"], rows, (0, 1, 2))
-
-
-def gauge_explorer(view: RunView) -> Explorer:
-    results = view.results
-    out: Any = results.bands[view.test("out")]
-    kept = [row for row in view.stations if row["status"] != "dropped"]
-    tests = [view.test(name) for name in ("out", "split", "in")]
-    rows, details = [], list[dict[str, Any]]()
-    for gauge, station in enumerate(kept):
-        skill = [number(results.scores[name]["kge"][gauge]) for name in (*tests, "mean")]
-        area, nse = (
-            number(view.area_km2[gauge], ",.0f"),
-            number(results.scores[tests[0]]["nse"][gauge]),
-        )
-        rows.append(
-            [
-                station["id"],
-                station["name"],
-                station["status"],
-                area,
-                station["months"],
-                *skill,
-                nse,
-            ]
-        )
-        fits = view.product.main[gauge], out.fits[gauge]
-        weights = [
-            [
-                member,
-                *(
-                    number(x[k]) if fit.members[k] else "–"
-                    for fit in fits
-                    for x in (fit.weights, fit.bias_ratios)
-                ),
-            ]
-            for k, member in enumerate(view.members)
-        ]
-        facts = [station["status"], station["reason"], GROUP_NAMES[view.group[gauge]]]
-        if station["reason"] == HETEROGENEOUS:
-            facts.append(
-                "if ungauged it is split by climate, and its largest part's weights are shown"
-            )
-        details.append(
-            {
-                "title": f"{station['id']} {station['name']}",
-                "facts": "; ".join(filter(None, facts)),
-                "weights": [
-                    [
-                        "Member",
-                        "Weight",
-                        "Bias ratio",
-                        "Weight if ungauged",
-                        "Bias ratio if ungauged",
-                    ],
-                    *weights,
-                ],
-                "donors": list(out.donors[gauge]),
-            }
-        )
-    header = [
-        "Id",
-        "Name",
-        "Role",
-        "Area, km²",
-        "Months",
-        "KGE out",
-        "KGE split",
-        "KGE in",
-        "KGE of mean",
-        "NSE out",
-    ]
-    table = Table("Kept gauges", f"Scores are those of {view.method}.", header, rows, (0, 1, 2))
-    return make_explorer(results, table, [*tests, "mean"], "m³/s", details)

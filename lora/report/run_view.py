@@ -1,53 +1,20 @@
 """What the report of a run draws on."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
-import numpy as np
 from scipy import sparse
 
-from lora.arrays import FloatArray, IntArray, TimeArray, ratio
-from lora.config.grids import Source
-from lora.grid import SECONDS_PER_YEAR, Land, calendar_month, days_in
-from lora.mosaic.fitting import Product
-from lora.readers.grids.opening import open_field
-from lora.report.comparing import Sites
+from lora.arrays import BoolArray, FloatArray, IntArray
+from lora.basins.regions import Regions
+from lora.grid import Land
+from lora.report.basemap import Sites
+from lora.report.comparing import Lineup
+from lora.report.drawing import GREEN
+from lora.report.grid_summary import FieldSummary
+from lora.validation.products import MEAN, Trial, in_words, includes_travel, methods_among
+from lora.validation.scorecard import FitTable
 from lora.validation.scoring import Results
-
-SEASONS = ("December to February", "March to May", "June to August", "September to November")
-_PAPERS_MONTH = np.datetime64("2003-05")
-
-
-@dataclass(frozen=True)
-class FieldSummary:
-    """One variable of runoff.nc on the land cells, in mm/yr."""
-
-    seasons: FloatArray
-    annual: FloatArray
-    example: FloatArray
-    example_month: np.datetime64
-
-    @classmethod
-    def read(cls, path: Path, variable: str, land: Land, months: TimeArray) -> "FieldSummary":
-        field = open_field(Source(path=path, variable=variable), "runoff")
-        chosen = _PAPERS_MONTH if _PAPERS_MONTH in months else months[len(months) // 2]
-        totals, days = np.zeros((2, 4, land.size))
-        example = np.full(land.size, np.nan)
-        fields = field.on_land(land, months)
-        for values, month, season, length in zip(
-            fields, months, (calendar_month(months) + 1) % 12 // 3, days_in(months), strict=True
-        ):
-            present = ~np.isnan(values)
-            totals[season] += np.where(present, values, 0) * length
-            days[season] += present * length
-            example = values if month == chosen else example
-        seasons, annual = ratio(totals, days), ratio(totals.sum(axis=0), days.sum(axis=0))
-        return cls(
-            seasons * SECONDS_PER_YEAR,
-            annual * SECONDS_PER_YEAR,
-            example * SECONDS_PER_YEAR,
-            chosen,
-        )
+from lora.weighting.registry import ASSIMILATED, MEAN_RIVER, METHODS
 
 
 @dataclass(frozen=True)
@@ -58,29 +25,92 @@ class RunView:
     method: str
     members: list[str]
     subset: str | None
+    routed_rivals: list[str]  # given as discharge, so with their own travel to the gauge
     results: Results
-    product: Product
+    total_km3: float
+    # The grid:
     land: Land
     runoff: FieldSummary
     sd: FieldSummary
+    regions: Regions
+    fits: FitTable  # by region
+    charted_regions: IntArray  # those of `runoff.region_series`
+    # The gauges:
     sites: Sites
     names: list[str]
     area_km2: FloatArray
     areas: sparse.csr_array
     group: IntArray
-    stations: list[dict[str, str]]  # the rows of gauges.csv
+    is_heterogeneous: BoolArray
+    ungauged_fits: FitTable
+    stations: list[dict[str, str]]  # all rows of gauges.csv
 
-    def test(self, name: str) -> str:
-        return f"{self.method}/{name}"
+    @property
+    def is_assimilated(self) -> bool:
+        """Whether the grid was corrected month by month with the gauges."""
+        return ASSIMILATED in methods_among(self.results.scores)
+
+    @property
+    def subject(self) -> str:
+        """How the delivered grid was made, in words."""
+        return f"{self.method} with assimilation" if self.is_assimilated else self.method
+
+    def delivered(self, test: str, river: bool = False) -> str:
+        """The product that tests the delivered grid; with `river`, with travel if it has that."""
+        corrected = str(Trial(ASSIMILATED, test)) in self.results.scores
+        method = ASSIMILATED if corrected else self.method
+        return str(
+            Trial(method, test, river and str(Trial(method, test, True)) in self.results.scores)
+        )
 
     @property
     def references(self) -> list[str]:
         """The products that are neither a member nor a method: mean, subset and rivals."""
-        return [
-            p
-            for p in self.results.scores
-            if p not in self.members and "/" not in p and p != "mean-river"
+        others = (name for name in self.results.scores if not Trial.named(name))
+        return [name for name in others if name not in (*self.members, MEAN_RIVER)]
+
+    def has_travel(self, product: str) -> bool:
+        """Whether the product includes the water's travel to the gauge."""
+        return includes_travel(product) or product in self.routed_rivals
+
+    @property
+    def grid_products(self) -> list[str]:
+        """Those that are a grid summed over the basin: the methods first, and `/out` first."""
+        trials = [
+            str(Trial(method, test))
+            for method in sorted(
+                methods_among(self.results.scores),
+                key=lambda method: (method != ASSIMILATED, method != self.method),
+            )
+            for test in ("out", "split", "in")
         ]
+        names = [*trials, *self.references, *self.members]
+        return [p for p in names if p in self.results.scores and not self.has_travel(p)]
+
+    @property
+    def travel_products(self) -> list[str]:
+        """Those with travel that can be compared where there is no gauge."""
+        trials = (str(Trial(method, "out", True)) for method in methods_among(self.results.scores))
+        return [p for p in (*trials, MEAN_RIVER, *self.routed_rivals) if p in self.results.scores]
+
+    def words(self, product: str) -> str:
+        """A product's name for someone who has not learnt `/out` and its kin."""
+        if trial := Trial.named(product):
+            return f"{trial.method}, {in_words(product)}"
+        return (
+            f"{product}, routed" if product in self.routed_rivals else in_words(product) or product
+        )
+
+    def lineup(self, products: list[str]) -> Lineup:
+        """These products as the rows of a figure."""
+        return Lineup(products, list(map(self.words, products)), list(map(_colour, products)))
 
     def label(self, gauge: int) -> str:
+        """A gauge's name, or failing that its id."""
         return self.names[gauge] or self.results.ids[gauge]
+
+
+def _colour(product: str) -> str:
+    if trial := Trial.named(product):
+        return GREEN if trial.method == ASSIMILATED else METHODS[trial.method].colour
+    return "#8c8c8c" if product in (MEAN, MEAN_RIVER) else "#dddddd"

@@ -1,30 +1,32 @@
-"""Figures of how well a run did at its gauges."""
+"""Figures of how well a run did over all its gauges. `contents.py` gives each its place."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from lora.arrays import BoolArray, FloatArray, present_mean, ratio
-from lora.grid import calendar_month
+from lora.arrays import FloatArray, IntArray, ratio
 from lora.readers.maps.climate import GROUP_NAMES
-from lora.report.comparing import score_boxes
+from lora.report import comparing
+from lora.report.comparing import Lineup, box_panels, score_boxes
 from lora.report.drawing import (
-    BLUE,
     GREY,
-    ORANGE,
-    SKY,
-    VERMILION,
+    Margins,
     Plot,
     box_rows,
-    panels,
-    product_colour,
-    shortened,
+    fixed_panels,
+    label_rows,
+    room_for,
+    top_legend,
 )
+from lora.report.heat_map import heat_map_plot
 from lora.report.run_view import RunView
 from lora.validation.metrics import METRICS
+from lora.validation.products import MEAN, Trial
+from lora.validation.scoring import INTERVAL_LEVELS
+from lora.weighting.registry import METHODS
 
 _SIZE_CLASSES = {
     "under 25,000 km²": 0,
@@ -32,231 +34,166 @@ _SIZE_CLASSES = {
     "100,000 to 1 million km²": 1e5,
     "over 1 million km²": 1e6,
 }
-CORRELATION_EDGES = (-1, 0, 0.5, 0.75, 0.9, 1)
 _HIGH_LATITUDE = 60
+_WORST_LOSS_PERCENT = -250
+_BOXES = "Boxes span the quartiles over gauges, and the dashed line is the best value."
+_TRAVEL_LAST = " Rows with travel time come last, and are to be compared with each other."
 
 
-def _improvement(view: RunView) -> Figure:
-    scores = view.results.scores
-    ours, others = scores[view.test("out")], [view.test("in"), *view.members, *view.references]
-    figure, axes = panels(2, 2, 1.6 + 0.42 * len(others), sharey=True)
-    for own, metric in zip(axes, ("mse", "sd_difference", "correlation", "mae"), strict=True):
-        samples = {}
-        for name in others:
-            new, old = ours[metric], scores[name][metric]
-            gain = new - old if metric == "correlation" else np.abs(old) - np.abs(new)
-            samples[name] = 100 * ratio(gain, np.abs(old))
-        box_rows(own, samples, 0, f"{METRICS[metric].label}: improvement, %")
-        own.set_xlim(left=max(own.get_xlim()[0], -250))
-    return figure
+def _trials(view: RunView, *tests: str) -> list[str]:
+    return [p for p in view.grid_products if (trial := Trial.named(p)) and trial.test in tests]
 
 
-def _uncertainty(view: RunView) -> Figure:
-    results = view.results
-    figure, (left, right) = panels(1, 2, 4.0)
-    ratios = {"lora/out (donors' s²)": results.scores["lora/out"]["error_ratio"]}
-    held_out = [name for name in results.bands if not name.endswith("/in")]
-    ratios |= {name: results.scores[name]["variance_ratio"] for name in held_out}
-    with np.errstate(divide="ignore"):
-        logs = {name: np.log10(x) for name, x in ratios.items()}
-    box_rows(left, logs, 0, "Actual over expected squared error")
-    left.xaxis.set_major_formatter(
-        lambda power, _: f"{10**power:.2g}" if power < 2 else f"{10**power:.0f}"
-    )
-    levels = np.linspace(0.05, 0.95, 19)
-    right.plot([0, 100], [0, 100], color=GREY, linewidth=0.8)
-    for name in held_out:
-        style: dict[str, Any] = {
-            "linestyle": "-" if name.endswith("out") else "--",
-            "marker": "o" if "plus" in name else "s",
-        }
-        colour = ORANGE if product_colour(name) == ORANGE else BLUE
-        right.plot(
-            100 * levels,
-            100 * results.reliability(name, levels),
-            color=colour,
-            label=name,
-            markersize=3,
-            **style,
-        )
-    right.set(title="Reliability", xlabel="Central interval, %", ylabel="Observations inside, %")
-    right.legend()
-    return figure
+def _draw_quartiles(
+    axes: Axes, view: RunView, lineup: Lineup, classes: IntArray, names: list[str]
+) -> None:
+    present, count = np.unique(classes), len(lineup.products)
+    for position, product in enumerate(lineup.products):
+        kge, colour = view.results.scores[product]["kge"], lineup.colours[position]
+        samples = [kge[(classes == own) & ~np.isnan(kge)] for own in present]
+        low, middle, high = np.array(
+            [np.quantile(s, [0.25, 0.5, 0.75]) if len(s) else [np.nan] * 3 for s in samples]
+        ).T
+        rows = np.arange(len(present)) + 0.66 * ((position + 0.5) / count - 0.5)
+        axes.hlines(rows, np.maximum(low, -1), np.maximum(high, -1), color=colour)
+        marker, label = "osD^vP"[position % 6], lineup.labels[position]
+        axes.plot(np.maximum(middle, -1), rows, marker, color=colour, label=label, clip_on=False)
+    label_rows(axes, [f"{names[own]} ({(classes == own).sum():,})" for own in present])
+    axes.set(ylim=(len(present) - 0.5, -0.5), yticks=[])
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.grid(axis="x", color="#e6e6e6")
 
 
-def _by_class(view: RunView) -> Figure:
-    size = np.searchsorted(list(_SIZE_CLASSES.values()), view.area_km2, "right") - 1
-    figure, axes = panels(1, 2, 4.2, sharex=True)
-    products = ("mean", "lora/out", "lora-plus/out")
-    for own, title, labels, names in (
-        (axes[0], "KGE by climate group", view.group, GROUP_NAMES),
-        (axes[1], "KGE by basin size", size, list(_SIZE_CLASSES)),
-    ):
-        present = np.unique(labels)
-        for offset, (product, colour, marker) in enumerate(
-            zip(products, (GREY, BLUE, ORANGE), "^so", strict=True)
-        ):
-            kge = view.results.scores[product]["kge"]
-            samples = [kge[(labels == label) & ~np.isnan(kge)] for label in present]
-            low, middle, high = np.array(
-                [np.quantile(s, [0.25, 0.5, 0.75]) if len(s) else [np.nan] * 3 for s in samples]
-            ).T
-            rows = np.arange(len(present)) + (offset - 1) * 0.22
-            own.hlines(rows, low, high, color=colour)
-            own.plot(
-                np.maximum(middle, -1), rows, marker, color=colour, label=product, clip_on=False
-            )
-        own.set_yticks(
-            range(len(present)), [f"{names[x]} ({(labels == x).sum()})" for x in present]
-        )
-        own.set(
-            title=title, xlim=(-1, 1), xticks=[-1, -0.5, 0, 0.5, 1], ylim=(len(present) - 0.5, -0.5)
-        )
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    return figure
+def skill_by_class(view: RunView) -> Plot:
+    """Where the methods work: KGE with no gauge, by climate and by basin size."""
 
+    def draw() -> Figure:
+        size = np.searchsorted(list(_SIZE_CLASSES.values()), view.area_km2, "right") - 1
+        rows = max(len(np.unique(own)) for own in (size, view.group))
+        margins = Margins(left=1.9, top=0.65, across=2.3)
+        figure, (left, right) = fixed_panels(2, 2, 0.55 * rows + 0.3, margins)
+        lineup = view.lineup([*_trials(view, "out"), MEAN])
+        _draw_quartiles(left, view, lineup, view.group, list(GROUP_NAMES))
+        _draw_quartiles(right, view, lineup, size, list(_SIZE_CLASSES))
+        lowest = max(min(own.get_xlim()[0] for own in (left, right)), -1)
+        left.set(title="KGE by climate group", xlim=(lowest, 1))
+        right.set(title="KGE by basin size", xlim=(lowest, 1))
+        top_legend(figure, left.get_legend_handles_labels()[0])
+        return figure
 
-def _draw_series(axes: Axes, x: np.ndarray, series: list[FloatArray], product: str) -> None:
-    observed, ours, lower, upper = series[:4]
-    axes.fill_between(
-        x, np.maximum(lower, 0), upper, color=SKY, alpha=0.4, linewidth=0, label="90 % interval"
-    )
-    axes.plot(x, ours, color=BLUE, linewidth=1.2, label=product)
-    axes.plot(x, observed, "k.-", linewidth=0.7, markersize=3, label="observed")
-    axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
-
-
-def _series_of(view: RunView, gauge: int) -> list[FloatArray]:
-    ours: Any = view.results.bands[view.test("in")]
-    return [
-        values[gauge]
-        for values in (view.results.observed, ours.discharge, ours.lower90, ours.upper90)
-    ]
-
-
-def _seasonal_cycles(view: RunView, gauges: list[int], reference: str) -> Figure:
-    columns, results = min(4, len(gauges)), view.results
-    rows = -(-len(gauges) // columns)
-    figure, axes = panels(rows, columns, 2.0 * rows + 0.7)
-    in_month: BoolArray = calendar_month(results.times) == np.arange(12)[:, None]
-    for own, gauge in zip(axes, gauges, strict=False):
-        used = np.where(in_month & results.scored[gauge], 0, np.nan)
-        cycles = [
-            present_mean(used + x, 1)
-            for x in (*_series_of(view, gauge), results.series[reference][gauge])
-        ]
-        _draw_series(own, np.arange(12), cycles, view.test("in"))
-        own.plot(cycles[4], color=VERMILION, linestyle="--", linewidth=1, label=reference)
-        own.set_xticks(range(12), "JFMAMJJASOND", size=7)
-        own.set_ylim(top=1.05 * np.nan_to_num(cycles).max() or 1)
-        own.set_title(shortened(view.label(gauge), 26), size=8.5)
-    for spare in axes[len(gauges) :]:
-        spare.remove()
-    for first in axes[::columns]:
-        first.set_ylabel("m³/s")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    return figure
-
-
-def correlation_classes(view: RunView) -> np.ndarray:
-    correlation = view.results.scores[view.test("in")]["correlation"]
-    return np.where(
-        np.isnan(correlation), -1, np.searchsorted(CORRELATION_EDGES[1:-1], correlation, "right")
-    )
-
-
-def _hydrographs(view: RunView) -> Figure:
-    classes, results = correlation_classes(view), view.results
-    gauges = [int(np.argmax(view.area_km2 * (classes == own))) for own in np.unique(classes)[::-1]]
-    figure, axes = panels(len(gauges), 1, 1.7 * len(gauges) + 0.6)
-    for own, gauge in zip(axes, gauges, strict=True):
-        recorded = np.flatnonzero(~np.isnan(results.observed[gauge]))
-        span = slice(recorded[0], recorded[-1] + 1)
-        _draw_series(
-            own,
-            results.times[span].astype("M8[D]"),
-            [x[span] for x in _series_of(view, gauge)],
-            view.test("in"),
-        )
-        correlation = results.scores[view.test("in")]["correlation"][gauge]
-        own.set(title=f"{shortened(view.label(gauge), 70)}: r = {correlation:.2f}", ylabel="m³/s")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    return figure
-
-
-def skill_plots(view: RunView) -> list[Plot | str]:
-    results, northern = view.results, view.sites.lat > _HIGH_LATITUDE
-    boxes = "Boxes span the quartiles over gauges, and the dashed line is the best value."
-    high_latitudes: Plot | str = (
-        f"No kept gauge lies north of {_HIGH_LATITUDE}° N, so the paper's figure 7 has "
-        "no counterpart."
-    )
-    if northern.any():
-        high_latitudes = Plot(
-            "scores_high_latitudes",
-            f"Scores north of {_HIGH_LATITUDE}° N",
-            f"{northern.sum()} gauges, where the timing of snowmelt matters most (the "
-            "paper's figure 7).",
-            partial(score_boxes, results, ("correlation", "pbias_mean"), northern),
-        )
-    return [
-        Plot(
-            "improvement",
-            f"How much {view.test('out')} improves on each alternative",
-            "Right of the dashed line it is the better one; axes are cut at −250 % (the "
-            "paper's figure 4).",
-            partial(_improvement, view),
-        ),
-        Plot(
-            "scores",
-            "Scores at all gauges",
-            f"{boxes} Errors are relative, so that large rivers do not dominate (the "
-            "paper's figure 6).",
-            partial(
-                score_boxes,
-                results,
-                ("kge", "nse", "nrmse", "pbias_sd", "correlation", "pbias_mean"),
-            ),
-        ),
-        high_latitudes,
-        Plot(
-            "skill_by_class",
-            "Skill by climate and size",
-            "Median and quartiles, cut at −1, with the number of gauges in brackets.",
-            partial(_by_class, view),
-        ),
-    ]
-
-
-def uncertainty_plot(view: RunView) -> Plot:
     caption = (
-        "Left: the squared error at each gauge over what was expected; the first row "
-        "divides by the "
-        "donors' in-sample error (the paper's figure 5), the others by the predicted variance. "
-        "Right: a curve under the diagonal means intervals that are too narrow."
+        "The grids, with each gauge hidden in turn: median and quartiles, cut at −1, with the "
+        "number of gauges in brackets."
     )
-    return Plot(
-        "uncertainty", "Is the uncertainty the right size?", caption, partial(_uncertainty, view)
+    return Plot("skill_by_class", "Skill by climate and size", caption, draw)
+
+
+def improvement(view: RunView) -> Plot:
+    """The delivered grid's gain at each gauge over every alternative."""
+
+    def gain(other: str, metric: str) -> FloatArray:
+        ours = view.delivered("out", river=view.has_travel(other))
+        new, old = (view.results.scores[name][metric] for name in (ours, other))
+        change = new - old if metric == "correlation" else np.abs(old) - np.abs(new)
+        return 100 * ratio(change, np.abs(old))
+
+    def draw() -> Figure:
+        lineup = view.lineup([view.delivered("in"), *view.references, *view.members])
+        figure, axes = box_panels(lineup, 4)
+        for own, metric in zip(axes, ("mse", "sd_difference", "correlation", "mae"), strict=True):
+            samples = {name: gain(name, metric) for name in lineup.products}
+            box_rows(own, samples, 0, f"{METRICS[metric].label}: improvement, %", lineup.colours)
+            own.set_xlim(left=max(own.get_xlim()[0], _WORST_LOSS_PERCENT))
+        return figure
+
+    caption = (
+        f"Right of the dashed line, {view.subject} with the gauge hidden is the better one. Axes "
+        "are cut at −250 % (the paper's figure 4)."
+    )
+    if view.routed_rivals and view.has_travel(view.delivered("out", river=True)):
+        caption += " Against a routed rival, it has travel time too."
+    return Plot("improvement", "Improvement on each alternative", caption, draw)
+
+
+def _all_rows(view: RunView) -> Lineup:
+    return view.lineup([*view.grid_products, *view.travel_products])
+
+
+def scores(view: RunView) -> Plot:
+    """Six metrics of every product."""
+    metrics = ("kge", "nse", "nrmse", "pbias_sd", "correlation", "pbias_mean")
+    caption = (
+        f"{_BOXES} Errors are relative, so that large rivers do not dominate (the paper's "
+        f"figure 6).{_TRAVEL_LAST if view.travel_products else ''}"
+    )
+    draw = partial(score_boxes, view.results, metrics, None, _all_rows(view))
+    return Plot("scores", "Scores at all gauges", caption, draw)
+
+
+def scores_high_latitudes(view: RunView) -> Plot | str:
+    """Timing and volume where snow melts, or a sentence if there is no such gauge."""
+    northern = view.sites.lat > _HIGH_LATITUDE
+    if not northern.any():
+        return f"No kept gauge lies north of {_HIGH_LATITUDE}° N, so figure 7 has no counterpart."
+    caption = (
+        f"{northern.sum():,} gauges, where the timing of snowmelt matters most (the paper's "
+        f"figure 7).{_TRAVEL_LAST if view.travel_products else ''}"
+    )
+    metrics = ("correlation", "pbias_mean")
+    draw = partial(score_boxes, view.results, metrics, northern, _all_rows(view))
+    return Plot("scores_high_latitudes", f"Scores north of {_HIGH_LATITUDE}° N", caption, draw)
+
+
+def summary_heat_map(view: RunView) -> Plot:
+    """Every grid against the plain mean, which has no travel time either."""
+    return heat_map_plot(view.results, MEAN, view.lineup(view.grid_products))
+
+
+def comparison_maps(view: RunView) -> Plot:
+    """Where the delivered grid gains on the plain mean."""
+    labels = f"{view.subject}, as if ungauged,", "the plain mean"
+    return comparing.comparison_maps_plot(
+        view.results, view.sites, view.delivered("out"), MEAN, labels=labels
     )
 
 
-def river_plots(view: RunView, major: list[int]) -> list[Plot]:
-    return [
-        Plot(
-            "seasonal_cycles",
-            "Seasonal cycles of major rivers",
-            "Means over the scored months, in sample; the band is cut at zero (the "
-            "paper's figure 9).",
-            partial(_seasonal_cycles, view, major[:12], view.subset or "mean"),
-            shows_observed=True,
-        ),
-        Plot(
-            "hydrographs",
-            "From the best fits to the worst",
-            "The largest basin in each range of correlation, in sample (the paper's "
-            "figures S3 to S7).",
-            partial(_hydrographs, view),
-            shows_observed=True,
-        ),
-    ]
+def uncertainty(view: RunView) -> Plot:
+    """Whether errors are as large as the product says."""
+    held_out, results = view.lineup(_trials(view, "out", "split")), view.results
+    published = [str(Trial(name, "out")) for name, own in METHODS.items() if own.is_published]
+    by_donors = view.lineup([name for name in published if name in results.scores])
+
+    def draw() -> Figure:
+        labels = [*held_out.labels, *(f"{label} (by donors)" for label in by_donors.labels)]
+        margins = Margins(left=room_for(labels), bottom=0.65, across=0.8)
+        figure, (left, right) = fixed_panels(2, 2, 2.9, margins)
+        ratios = [results.scores[name]["variance_ratio"] for name in held_out.products]
+        ratios += [results.scores[name]["error_ratio"] for name in by_donors.products]
+        with np.errstate(divide="ignore"):
+            powers = dict(zip(labels, np.log10(ratios), strict=True))
+        colours = [*held_out.colours, *by_donors.colours]
+        box_rows(left, powers, 0, "Actual over expected squared error", colours)
+        label_rows(left, labels)
+        low, high = left.get_xlim()
+        steps = [1] if high - low > 3 else [1, 3] if high - low > 1.5 else [1, 2, 5]
+        ticks = np.outer(10.0 ** np.arange(np.floor(low), high), steps).ravel()
+        ticks = ticks[(10**low <= ticks) & (ticks <= 10**high)][:: 1 + int(high - low) // 7]
+        left.set_xticks(np.log10(ticks), [f"{tick:g}" for tick in ticks])
+        right.plot([0, 100], [0, 100], color=GREY, linewidth=0.8)
+        for name, label, colour in zip(
+            held_out.products, held_out.labels, held_out.colours, strict=True
+        ):
+            dashes = "-" if name in _trials(view, "out") else "--"
+            inside = 100 * results.coverage[name]
+            right.plot(100 * INTERVAL_LEVELS, inside, dashes, color=colour, label=label)
+        right.set(
+            title="Reliability", xlabel="Central interval, %", ylabel="Observations inside, %"
+        )
+        right.legend(fontsize=7.5, loc="upper left", borderaxespad=0)
+        return figure
+
+    caption = "Left: each gauge's squared error over the predicted variance, which should be 1."
+    if by_donors.products:
+        caption += " The last row divides by the donors' own error instead (the paper's figure 5)."
+    caption += " Right: a curve under the diagonal means intervals that are too narrow."
+    return Plot("uncertainty", "Is the uncertainty the right size?", caption, draw)

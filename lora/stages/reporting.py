@@ -1,6 +1,7 @@
 """The stage that writes the report."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,13 @@ from lora.grid import Land
 from lora.mosaic.fitting import Product
 from lora.parallel import Workers
 from lora.readers.gauges.catalogue import Gauges
-from lora.report.basemap import Basemap
-from lora.report.comparing import Sites
+from lora.report.basemap import Basemap, Sites
+from lora.report.grid_summary import summarise_grid
 from lora.report.page import write_page
+from lora.report.run_explorer import charted_regions
 from lora.report.run_page import run_page
-from lora.report.run_view import FieldSummary, RunView
-from lora.validation.scoring import Results
+from lora.report.run_view import RunView
+from lora.validation.scorecard import FitTable, Scorecard
 
 
 def write_report(
@@ -28,7 +30,8 @@ def write_report(
     basins: Catchments,
     landscape: Landscape,
     roles: Roles,
-    results: Results,
+    scorecard: Scorecard,
+    series: Path,
     product: Product,
     runoff: Path,
     table: Path,
@@ -36,6 +39,7 @@ def write_report(
     name: str,
     method: str,
     members: list[str],
+    routed_rivals: list[str],
     subset: Subset | None,
     formats: list[str],
     page: Path,
@@ -43,31 +47,42 @@ def write_report(
     notes: list[str],
     workers: Workers,
 ) -> None:
-    """Write the report, its figures, and its verdict in a line."""
-    kept = roles.kept
-    mean, sd = (FieldSummary.read(runoff, v, land, gauges.times) for v in ("mrro", "mrro_sd"))
-    shown = np.ones(land.size, bool) if land.size < land.grid.size else ~np.isnan(mean.annual)
+    """Write the report, its figures, and the verdict that a run prints."""
+    kept, regions = roles.kept, product.regions
+    charted = charted_regions(regions, len(kept), len(gauges.times))
+    # A grid that is all land has no mask, so only the regions show where the product is.
+    shown = np.ones(land.size, bool) if land.size < land.grid.size else regions.of_cell >= 0
     lat, lon = land.centres
-    basemap = Basemap.around(lat[shown], lon[shown], land.grid.resolution)
-    site_lat, site_lon = basins.positions(gauges, kept)
+    with ThreadPoolExecutor(1) as aside:
+        basemap = aside.submit(Basemap.around, lat[shown], lon[shown], land.grid.resolution)
+        mean, sd = summarise_grid(
+            runoff, land, gauges.times, regions.areas, charted, workers.threads
+        )
     view = RunView(
         name=name,
         method=method,
         members=members,
         subset=subset.name if subset else None,
-        results=results,
-        product=product,
+        routed_rivals=routed_rivals,
+        results=scorecard.results(series),
+        total_km3=json.loads(totals.read_text())["runoff_km3_per_year"],
         land=land,
         runoff=mean,
         sd=sd,
-        sites=Sites(site_lat, site_lon, basemap),
+        regions=regions,
+        fits=FitTable.of(product.main),
+        charted_regions=charted,
+        sites=Sites(*basins.positions(gauges, kept), basemap.result()),
         names=gauges.column("name")[kept].tolist(),
         area_km2=basins.area_km2[kept],
         areas=basins.areas[kept],
         group=landscape.group_shares(basins.areas[kept]).argmax(axis=1),
+        is_heterogeneous=roles.is_heterogeneous[kept],
+        ungauged_fits=scorecard.ungauged_fits,
         stations=files.read_csv(table),
     )
-    total = json.loads(totals.read_text())["runoff_km3_per_year"]
-    content = run_page(view, total, notes)
-    write_page(content, page, f"{name} · {method}", formats, workers.threads)
-    files.write_text(verdict, content.verdict.headline)
+    content = run_page(view, notes)
+    write_page(content, page, f"{name} · {view.subject}", formats, workers.threads)
+    files.write_text(
+        verdict, "\nCaution  ".join([content.verdict.headline, *content.verdict.caveats])
+    )

@@ -3,17 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from lora.weighting.registry import METHODS
+from lora.weighting.registry import ASSIMILATED, MEAN_RIVER, METHODS, RIVER, TESTS
 
 MEAN = "mean"
-ASSIMILATED = "assimilated"
-RIVER = "-river"
-MEAN_RIVER = MEAN + RIVER
-TESTS = {
-    "out": "as if ungauged",
-    "split": "half of the record held back",
-    "in": "fitted to this gauge",
-}
+ASSIMILATION_TRENDS = (
+    "This grid was corrected month by month with the gauges. Gauges open and close over the years, "
+    "and that alone can create trends and steps in it, so do not study trends with it."
+)
+_TESTS_IN_WORDS = {"out": "as if ungauged", "split": "half held back", "in": "in sample"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +51,8 @@ def includes_travel(product: str) -> bool:
 
 def in_words(product: str) -> str:
     """What a name such as `lora/out` means, or "" where the name is the user's own."""
-    trial = Trial.named(product)
-    words = TESTS[trial.test] if trial else "plain mean" if product in (MEAN, MEAN_RIVER) else ""
-    return f"{words}, with travel time" if includes_travel(product) else words
+    if trial := Trial.named(product):
+        words = _TESTS_IN_WORDS[trial.test]
+    else:
+        words = "plain mean" if product in (MEAN, MEAN_RIVER) else ""
+    return f"{words}, with travel" if includes_travel(product) else words

@@ -14,8 +14,9 @@ from lora.parallel import blocks
 from lora.skill import Pair
 from lora.validation.far_means import note_far_means
 from lora.validation.metrics import METRICS
-from lora.validation.products import MEAN, MEAN_RIVER
+from lora.validation.products import MEAN
 from lora.validation.series_file import Band, SiteSeries
+from lora.weighting.registry import MEAN_RIVER
 from lora.weighting.weights import sharing_enough
 
 INTERVAL_COLUMNS = ("coverage90", "width90", "crps", "ncrps", "variance_ratio", "error_ratio")
@@ -38,7 +39,11 @@ class Probabilistic(Band, Protocol):
 
 @dataclass(frozen=True)
 class Results(SiteSeries):
-    """Series with their scores. `coverage` is by product, at each of `INTERVAL_LEVELS`."""
+    """Series with their scores.
+
+    `coverage` gives, for each product that has bands, the share of all observations inside its
+    central interval at each of `INTERVAL_LEVELS`.
+    """
 
     scores: Scores
     coverage: dict[str, FloatArray]
@@ -51,9 +56,9 @@ class Results(SiteSeries):
         """The (site, time) steps on which this product was scored."""
         return self.scored & (self.scores[product]["months"] > 0)[:, None]
 
-    def reliability(self, product: str, levels: FloatArray) -> FloatArray:
-        """The share of all observations inside the central interval of each level."""
-        return np.interp(levels, INTERVAL_LEVELS, self.coverage[product])
+    def inside90(self, product: str) -> float:
+        """The share of all scored observations that lie inside the product's 90 % interval."""
+        return float(np.interp(0.9, INTERVAL_LEVELS, self.coverage[product]))
 
 
 def shared_steps(

@@ -4,13 +4,14 @@ import shutil
 
 import numpy as np
 import pytest
+import xarray as xr
 from selenium import webdriver
+from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
-from selenium.webdriver.support.ui import Select
+from selenium.webdriver.support.ui import Select, WebDriverWait
 
+from lora.report.names import RUN_FIGURES
 from lora.report.public_copy import without_observations
-from lora.report.verdict import Contest
-from lora.validation.comparison import Estimate
 
 
 @pytest.fixture(scope="module")
@@ -46,8 +47,42 @@ def texts(browser, selector):
     ]
 
 
+def visit(browser, path, width=1100):
+    screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": width < 600}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    browser.get(path.as_uri())
+    WebDriverWait(browser, 60).until(lambda _: find(browser, "#explorer[data-ready]"))
+
+
+def find(browser, selector):
+    return browser.find_element(By.CSS_SELECTOR, selector)
+
+
+def click_map(browser, east, north):
+    """At so many degrees of the unzoomed map from its centre. It spans the 8 rows and a margin."""
+    canvas = find(browser, "#map")
+    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", canvas)
+    per_degree = min(canvas.size["height"] / 4.5, canvas.size["width"] / 5.5)
+    offset = round(east * per_degree), round(-north * per_degree)
+    ActionChains(browser, 0).move_to_element_with_offset(canvas, *offset).click().perform()
+    return texts(browser, "#detail-title")[0]
+
+
+def drawn(browser, line):
+    """The values of a line of the hydrograph, read off against its axis as a user would."""
+    heights = re.findall(r",([\d.]+)", find(browser, f"#hydrograph .{line}").get_attribute("d"))
+    marks = browser.find_elements(By.CSS_SELECTOR, "#hydrograph text[text-anchor=end]")
+    axis = [(float(m.get_attribute("y")) - 4, float(m.text.replace(",", ""))) for m in marks]
+    return np.polyval(np.polyfit(*np.transpose(axis), 1), np.array(heights, float))
+
+
+def shown_weights(weights):
+    return [f"{w:.2f}".replace("-", "−") for w in weights.weight]
+
+
 def test_markup_stays_text_and_the_table_can_be_searched_sorted_and_chosen_from(browser, finished):
-    browser.get((finished.out / "report.html").as_uri())
+    visit(browser, finished.out / "report.html")
+    find(browser, "#kept tbody tr").click()
     assert texts(browser, "#detail-title") == ["u0 " + finished.stations[0]["name"]]
     assert texts(browser, "#dropped td")[1:] == ["<b>Brook</b>", "small area: 3091 km², under 8000"]
     assert not browser.find_elements(By.CSS_SELECTOR, "td img, td b, td i, h2 i")
@@ -64,32 +99,60 @@ def test_markup_stays_text_and_the_table_can_be_searched_sorted_and_chosen_from(
     browser.find_element(By.ID, "search").send_keys("synthetic D3")
     assert texts(browser, "#kept tbody td:first-child") == ["d3"]
     browser.find_element(By.CSS_SELECTOR, "#kept tbody tr:not([hidden])").click()
-    assert texts(browser, "#weights td:nth-child(2)") == [
-        f"{w:.2f}".replace("-", "−") for w in finished.weights("d3").weight
-    ]
+    assert texts(browser, "#weights td:nth-child(2)") == shown_weights(finished.weights("d3"))
     donors = {text.split()[0] for text in texts(browser, "#donors button")}
     assert len(donors) == 3 and not donors & {"d3", "u3"}
 
-    Select(browser.find_element(By.ID, "product")).select_by_visible_text("lora/in")
-    assert browser.find_element(By.CSS_SELECTOR, "#hydrograph .band").get_attribute("d")
-    drawn = browser.find_element(By.CSS_SELECTOR, "#hydrograph .observed").get_attribute("d")
-    heights = np.array(re.findall(r",([\d.]+)", drawn), float)
-    assert np.corrcoef(heights, finished.records["d3"])[0, 1] < -0.9999
+    Select(find(browser, "#product")).select_by_visible_text("lora, in sample")
+    assert find(browser, "#hydrograph .band").get_attribute("d")
+    series = xr.load_dataset(finished.out / "validation/series.nc").sel(gauge="d3")
+    assert drawn(browser, "observed") == pytest.approx(finished.records["d3"], rel=0.01)
+    simulated = series.discharge.sel(product="lora/in").values
+    assert drawn(browser, "simulated") == pytest.approx(simulated, rel=0.01)
     assert browser.get_log("browser") == []
 
 
+@pytest.mark.parametrize("width", [1100, 360])
+def test_the_map_zooms_and_shows_the_chosen_gauge_or_region(browser, finished, width):
+    visit(browser, finished.out / "report.html", width)
+    assert click_map(browser, 1.25, 0.75).startswith("d2 ")  # its gauge
+    assert click_map(browser, -1.75, 0.25).startswith("u3 ")  # a cell of its basin
+    name = click_map(browser, 0.25, -1.25).removeprefix("Region ")  # the ungauged seventh river
+    weights = finished.weights(name)
+    assert set(weights.role) == {"receptor"}
+    assert texts(browser, "#weights td:nth-child(2)") == shown_weights(weights)
+    donors = [text.split()[0] for text in texts(browser, "#donors button")]
+    assert donors == weights.donors.iloc[0].split(";")
+    runoff = finished.load().mrro
+    depths = runoff[:, 6].mean("lon") * runoff.time.dt.days_in_month * 86400
+    assert drawn(browser, "simulated") == pytest.approx(depths.values, rel=0.01)
+
+    find(browser, "#zoom-in").click()
+    assert click_map(browser, 2 * -0.75, 2 * 0.75).startswith("u2 ")
+    assert browser.get_log("browser") == []
+
+
+def test_on_a_phone_nothing_overflows_and_the_navigation_stays_in_view(browser, finished):
+    visit(browser, finished.out / "report.html", 360)
+    assert not find(browser, "#seasonal_runoff").is_displayed()
+    browser.execute_script("document.querySelector('nav a:last-child').click()")
+    assert find(browser, "#seasonal_runoff").is_displayed()
+    width, scrolled, top = browser.execute_script(
+        "return [document.documentElement.scrollWidth, scrollY,"
+        " document.querySelector('nav').getBoundingClientRect().top]"
+    )
+    assert (width, top) == (360, 0) and scrolled > 2000
+
+
 def test_the_page_works_without_its_observations(browser, finished, tmp_path):
-    (tmp_path / "r.html").write_text(
-        without_observations((finished.out / "report.html").read_text())
-    )
-    browser.get((tmp_path / "r.html").as_uri())
-    assert (
-        texts(browser, "#hydrograph text") and "left out of this copy" in texts(browser, "body")[0]
-    )
+    html = without_observations((finished.out / "report.html").read_text())
+    (tmp_path / "r.html").write_text(html)
+    visit(browser, tmp_path / "r.html")
+    assert len(drawn(browser, "simulated")) == 120
+    assert "left out of this copy" in texts(browser, "main")[0] and "Observed, km³/yr" not in html
     assert not browser.find_elements(
         By.CSS_SELECTOR, "#observed, .observed, #hydrographs, #seasonal_cycles"
     )
-    assert "Observed, km³/yr" not in texts(browser, "body")[0]
     assert browser.get_log("browser") == []
 
 
@@ -98,21 +161,10 @@ def test_the_page_is_offline_says_when_it_loses_and_saves_its_figures(finished):
     assert not re.search(r"""(src|href)=["'](?!data:|#)""", html)
     assert "beats the best member" in html and "does not beat true &lt;i&gt;one" in html
     saved = {path.stem for path in (finished.out / "figures").glob("*.png")}
-    assert saved == set(re.findall(r'<figure id="(\w+)"', html)) and len(saved) == 14
-
-
-@pytest.mark.parametrize(
-    ("kge", "nse", "outcome"),
-    [
-        (0.2, 0.05, "better"),
-        (0.05, 0.05, "ahead"),
-        (0.2, -0.05, "level"),
-        (-0.05, -0.05, "behind"),
-        (-0.2, -0.05, "worse"),
-    ],
-)
-def test_a_win_needs_both_scores_and_one_interval(kge, nse, outcome):
-    assert (
-        Contest("x", [Estimate(gain, gain - 0.1, gain + 0.1, 50) for gain in (kge, nse)]).outcome
-        == outcome
-    )
+    assert saved == set(re.findall(r'<figure id="(\w+)"', html))
+    assert saved == RUN_FIGURES - {"scores_high_latitudes"}  # the tiny world is on the equator
+    assert saved >= {  # the names that users' documents refer to
+        *("scores", "summary_heat_map", "improvement", "skill_by_class", "uncertainty"),
+        *("gauges_and_roles", "correlation_map", "member_weights", "one_month", "hydrographs"),
+        *("seasonal_runoff", "seasonal_reliability", "seasonal_cycles", "comparison_maps"),
+    }

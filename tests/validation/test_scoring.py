@@ -40,7 +40,7 @@ def test_interval_scores_by_hand(results, tmp_path):
     expected |= {"variance_ratio": 4, "error_ratio": 0.5}
     assert table.loc[1, list(expected)].to_dict() == pytest.approx(expected)
     assert np.isnan(table.crps[0]) and table.crps[3] == pytest.approx(8 / 3)
-    inside = results.reliability("lora/out", np.array([0.1, 0.4, 0.9]))
+    inside = results.coverage["lora/out"][[1, 7, 17]]  # the central 10, 40 and 90 %
     assert inside == pytest.approx(np.array([3, 5, 8]) / 11)
 
 

@@ -5,12 +5,12 @@ rule score_products:
         flows=WORK / "flows.nc",
         roles=WORK / "roles.nc",
         rivals=RIVAL_FLOWS,
-        predictions=[WORK / f"predictions/{name}.nc" for name in PLAN.config.validated_methods],
+        predictions=PREDICTIONS,
         runoff=OUT / paths.RUNOFF,
     output:
         series=OUT / paths.SERIES,
         scores=report(OUT / paths.SCORES, caption="../report/scores.rst", category="Validation"),
-        results=WORK / "results.nc",
+        scorecard=WORK / "scorecard.nc",
     log:
         LOGS / "score_products.log",
     conda:
@@ -21,6 +21,7 @@ rule score_products:
         runtime=60,
     params:
         name=settings("name"),
+        method=settings("method"),
         subset=settings("validation.subset"),
         min_months=settings("screening.min_months"),
         code=code("scoring"),
@@ -36,7 +37,8 @@ rule write_report:
         basins=WORK / "basins.nc",
         landscape=WORK / "landscape.nc",
         roles=WORK / "roles.nc",
-        results=WORK / "results.nc",
+        scorecard=WORK / "scorecard.nc",
+        series=OUT / paths.SERIES,
         product=WORK / "product.nc",
         runoff=OUT / paths.RUNOFF,
         table=OUT / paths.GAUGES,
@@ -58,6 +60,7 @@ rule write_report:
         subset=settings("validation.subset"),
         formats=settings("validation.figure_formats"),
         members=settings("members", list(PLAN.config.members)),
+        routed_rivals=[rival.name for rival in PLAN.chosen("rival", "discharge")],
         code=code("reporting"),
     script:
         "../scripts/write_report.py"

@@ -1,0 +1,44 @@
+import datetime
+
+import pytest
+
+from lora.config.loading import load_config
+from lora.release.description import Description
+from lora.release.readme import readme_text
+
+SCORES = {"mean": 0.1, "lora-plus/out": 0.2, "lora-plus/split": 0.3}
+WITH_TRAVEL = {"mean-river": 0.4, "lora-plus/out-river": 0.5, "lora-plus/split-river": 0.6}
+
+
+@pytest.fixture
+def readme(tiny):
+    def render(scores, **config):
+        tiny.config |= {"method": "lora-plus", **config}
+        about = Description(load_config(tiny.write()), "1", datetime.datetime(2020, 1, 2))
+        rows = (f"g,{product},{kge},0\n" for product, kge in scores.items())
+        (tiny.folder / "scores.csv").write_text("gauge,product,kge,nse\n" + "".join(rows))
+        (tiny.folder / "gauges.csv").write_text("status,reason\ndonor,\ndropped,dry: zero\n")
+        text = readme_text(about, tiny.folder, ["mrro"])
+        return text, [line.split(" | ")[3] for line in text.splitlines() if "` | 1 |" in line]
+
+    return render
+
+
+def test_the_grid_comes_first_each_beside_its_own_mean(readme):
+    text, kge = readme(SCORES | WITH_TRAVEL)
+    assert kge == ["0.20", "0.30", "0.10", "0.50", "0.60", "0.40"]
+    assert "dropped 1 gauge by its own recorded flows" in text
+    assert "overstate" not in text and "reveals" not in text
+
+
+def test_a_run_that_mixed_the_delay_into_its_scores_says_so(readme):
+    text, kge = readme(SCORES)
+    assert kge == ["0.20", "0.30", "0.10"] and "overstate the grid's skill" in text
+    assert "This grid, summed" not in text
+
+
+def test_an_assimilated_grid_has_its_own_scores_and_both_warnings(readme):
+    own = {"assimilated/out": 0.7, "assimilated/split": 0.8}
+    text, kge = readme(SCORES | WITH_TRAVEL | own, assimilate=True)
+    assert kge == ["0.70", "0.80", "0.10"]
+    assert "reveals that gauge's record" in text and "can create trends" in text
