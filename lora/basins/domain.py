@@ -130,7 +130,7 @@ def polygon_domain(receptors: Polygons | None, grid: Grid) -> Domain:
     shapes = read_polygons(receptors, ID_COLUMNS)
     shares = cell_fractions(shapes.geometry, grid).tocoo()
     if not shares.nnz:
-        raise InputError(f"{receptors.path} has no polygon on the grid. Check its CRS.")
+        raise InputError(f"{receptors.path} has no polygon on the grid. Check its `crs`.")
     # A cell goes to the polygon that covers most of it; among equals, to the smallest.
     order = np.lexsort((shapes.area_km2[shares.row], -shares.data.round(6), shares.col))
     cells, first = np.unique(shares.col[order], return_index=True)

@@ -18,6 +18,8 @@ from lora.readers.maps.climate import COLD, GROUP_NAMES, read_climate_groups
 
 @dataclass(frozen=True)
 class Landscape:
+    """Each land cell's attributes, climate group and disturbed shares."""
+
     names: list[str]
     attributes: Annotated[FloatArray, Axes("cell", "attribute")]
     group: Annotated[IntArray, Axes("cell")]  # index into GROUP_NAMES
@@ -31,11 +33,13 @@ class Landscape:
     def is_heterogeneous(
         self, areas: sparse.csr_array, size_km2: FloatArray, rules: Transfer
     ) -> BoolArray:
+        """Whether each basin is large and spans several climate groups."""
         shares = self.group_shares(areas)[:, 1:]
         groups = ((shares >= rules.min_group_fraction) & (shares > 0)).sum(axis=1)
         return (size_km2 > rules.heterogeneous_area_km2) & (groups >= 2)
 
     def basin_attributes(self, areas: sparse.csr_array) -> FloatArray:
+        """(basin, attribute) means by area."""
         return basin_means(areas, self.attributes)
 
     def spreads(self, max_aridity: float, land: BoolArray) -> FloatArray:
@@ -66,6 +70,7 @@ def read_landscape(
     climate_zones: ClimateZones | None,
     disturbed: dict[str, MapSource | None],
 ) -> Landscape:
+    """Bring the config's maps to the land. `disturbed` is keyed by its name under `screening`."""
     values, shares = np.empty((land.size, len(attributes))), {}
     for column, (name, source) in enumerate(attributes.items()):
         with about(f"attributes.{name}"):

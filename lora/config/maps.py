@@ -13,6 +13,9 @@ class MapSource(FileSection):
     path: InputPath = Field(description="NetCDF, Zarr, or any raster that GDAL reads.")
     variable: str | None = Field(None, description="Variable to read, if there are several.")
     units: str | None = Field(None, description="Units, in place of those in the file.")
+    crs: str | None = Field(
+        None, description="Projection of a file that names none, such as `EPSG:3035`."
+    )
 
 
 class FlowDirection(MapSource):
@@ -31,8 +34,11 @@ class ClimateZones(FileSection):
 
     path: InputPath = Field(description="Map or polygons of climate classes.")
     variable: str | None = Field(None, description="Variable, or the polygons' class column.")
-    legend: Literal["beck", "groups"] | dict[int, str] | None = Field(
-        None, description="What the codes mean, if the file does not say."
+    legend: Literal["beck", "groups"] | dict[str, str] | None = Field(
+        None, description="What the codes or names mean, if the file does not say."
+    )
+    crs: str | None = Field(
+        None, description="Projection of a file that names none, such as `EPSG:3035`."
     )
 
 
@@ -42,6 +48,9 @@ class Polygons(FileSection):
     path: InputPath = Field(description="GeoJSON, shapefile or GeoPackage, or a glob of them.")
     id_column: str | None = Field(None, description="Column that names each polygon.")
     layer: str | None = Field(None, description="Layer, if there are several.")
+    crs: str | None = Field(
+        None, description="Projection of a file that names none, such as `EPSG:3035`."
+    )
 
 
 class NetworkSettings(Section):

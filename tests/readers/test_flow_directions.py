@@ -111,6 +111,13 @@ def test_esri_ascii_and_pcraster(tmp_path, name, options):
     assert receivers(tmp_path / name, "ldd") == RIVERS.receiver.tolist()
 
 
+def test_a_valid_range_does_not_hide_outlets(tmp_path):
+    file = dataset(RIVERS.codes("d8"), None, GRID.lat, GRID.lon, units=None)
+    file.runoff.attrs["valid_range"] = [1, 128]
+    file.to_netcdf(tmp_path / "a.nc")
+    assert receivers(tmp_path / "a.nc", "d8") == RIVERS.receiver.tolist()
+
+
 def test_tiles_join_across_180_degrees(tmp_path):
     write_raster(tmp_path / "a1.tif", RIVERS.codes("d8")[:, :4], 178, 53, 0.5)
     write_raster(tmp_path / "a2.tif", RIVERS.codes("d8")[:, 4:], -180, 53, 0.5)

@@ -216,11 +216,13 @@ def test_the_advice_on_layers_and_columns_works(tmp_path):
     assert (shapes.labels, list(shapes.geometry)) == (["a"], BOXES[1:])
 
 
-def test_a_shapefile_in_metres_is_read_once_it_has_its_prj(tmp_path):
+def test_a_shapefile_in_metres_is_read_once_it_has_a_crs(tmp_path):
     read(tmp_path, [shapely.box(4e6, 3e6, 4.1e6, 3.1e6)], 3035, name="a.shp")
     (tmp_path / "a.prj").rename(tmp_path / "aside")
     with pytest.raises(InputError, match="Add its .prj file"):
         read_polygons(Polygons(path=tmp_path / "a.shp"), ID_COLUMNS)
+    stated = read_polygons(Polygons(path=tmp_path / "a.shp", crs="EPSG:3035"), ID_COLUMNS)
+    assert stated.area_km2 == pytest.approx(10_000, rel=0.005)
     (tmp_path / "aside").rename(tmp_path / "a.prj")
     shapes = read_polygons(Polygons(path=tmp_path / "a.shp"), ID_COLUMNS)
     assert shapes.area_km2 == pytest.approx(10_000, rel=0.005)

@@ -14,7 +14,8 @@ from lora.errors import InputError, note, some
 from lora.files import bundled, read_csv
 from lora.grid import Land
 from lora.readers.grids.layers import is_grid
-from lora.readers.maps.attributes import area_means, open_map
+from lora.readers.maps.attributes import open_map
+from lora.readers.maps.averaging import area_means
 
 # Group 0 is a cell with no class.
 GROUP_NAMES = (
@@ -45,16 +46,16 @@ def groups_of(classes: Iterable[str], where: object) -> list[int]:
     if unknown := sorted({name for name in classes if _simplified(name) not in known}):
         raise InputError(
             f"{where} has climate classes that belong to no group: {some(unknown)}. Set `legend` "
-            "to `beck`, to `groups`, or to a mapping of codes to Köppen classes, like {1: Af}."
+            "to `beck`, to `groups`, or to a mapping of these to Köppen classes, like {1: Af}."
         )
     return [known[_simplified(name)] for name in classes]
 
 
-def _legend(source: ClimateZones) -> dict[int, str]:
-    if source.legend == "beck":
-        return dict(enumerate(["none", *_BECK.split()]))
-    if source.legend == "groups":
-        return dict(enumerate(GROUP_NAMES))
+def _legend(source: ClimateZones) -> dict[str, str]:
+    """The class of each code or name, both as text."""
+    if isinstance(source.legend, str):
+        classes = ["none", *_BECK.split()] if source.legend == "beck" else GROUP_NAMES
+        return {str(code): name for code, name in enumerate(classes)}
     return source.legend or {}
 
 
@@ -85,17 +86,21 @@ def _packaged_shares(land: Land) -> list[FloatArray]:
 
 
 def _raster_shares(source: ClimateZones, land: Land) -> list[FloatArray]:
-    layer = open_map(MapSource(path=source.path, variable=source.variable))
-    legend = _legend(source)
-    if not legend and "flag_meanings" in layer.attrs and "flag_values" in layer.attrs:
+    layer = open_map(MapSource(path=source.path, variable=source.variable, crs=source.crs))
+    legend, flagged = _legend(source), {}
+    if "flag_meanings" in layer.attrs and "flag_values" in layer.attrs:
         flags = layer.attrs["flag_values"]
         flags = flags.replace(",", " ").split() if isinstance(flags, str) else np.ravel(flags)
-        legend = dict(zip(map(int, flags), layer.attrs["flag_meanings"].split(), strict=False))
+        flagged = dict(zip(map(int, flags), layer.attrs["flag_meanings"].split(), strict=False))
+
+    def class_of(code: float) -> str:
+        number = f"{code:g}"
+        name = flagged.get(int(code), number) if code.is_integer() else number
+        return legend.get(number) or legend.get(name) or ("none" if name in ("0", "-1") else name)
 
     def indicators(values: FloatArray) -> list[FloatArray]:
         codes, which = np.unique(np.nan_to_num(values, nan=-1), return_inverse=True)
-        names = ["none" if c == -1 else legend.get(c, f"{c:g}" if c else "none") for c in codes]
-        groups = np.array(groups_of(names, layer.label))[which]
+        groups = np.array(groups_of(map(class_of, codes.tolist()), layer.label))[which]
         blank = np.where(groups == 0, np.nan, 0).astype(np.float32)
         return [blank + (groups == group) for group in range(1, len(GROUP_NAMES))]
 
@@ -106,9 +111,9 @@ def _polygon_shares(source: ClimateZones, land: Land) -> list[FloatArray]:
     from lora.readers.maps.coverage import cell_fractions
     from lora.readers.maps.polygons import read_polygons
 
-    polygons = Polygons(path=source.path, id_column=source.variable)
+    polygons = Polygons(path=source.path, id_column=source.variable, crs=source.crs)
     shapes = read_polygons(polygons, _CLASS_COLUMNS, "variable")
-    legend = {str(code): name for code, name in _legend(source).items()}
+    legend = _legend(source)
     groups = np.array(groups_of((legend.get(x, x) for x in shapes.labels), source.path))
     fractions = cell_fractions(shapes.geometry, land.grid)[:, land.cells]
     return [(groups == group).astype(float) @ fractions for group in range(1, len(GROUP_NAMES))]

@@ -82,7 +82,18 @@ def _label(value: Any) -> str:
     return str(int(value) if whole else value).strip()
 
 
-def _read_frame(path: Path, layer: str | None) -> geopandas.GeoDataFrame:
+def _with_crs(frame: geopandas.GeoDataFrame, crs: str, path: Path) -> geopandas.GeoDataFrame:
+    try:
+        given = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"PROJ does not know `crs: {crs}`. Give a code, like EPSG:3035.") from None
+    if frame.crs is not None and not frame.crs.equals(given, ignore_axis_order=True):
+        note(f"{path.name} was read as {crs}, as configured, and not as {frame.crs.name}.")
+    return frame.set_crs(given, allow_override=True)
+
+
+def _read_frame(path: Path, source: Polygons) -> geopandas.GeoDataFrame:
+    layer = source.layer
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's advice on speed
@@ -102,18 +113,20 @@ def _read_frame(path: Path, layer: str | None) -> geopandas.GeoDataFrame:
         kinds = getattr(frame, "geom_type", None)
         if kinds is None or not kinds.str.contains("Polygon").any():
             raise InputError(f"{path} holds no polygons. Give outlines, not points or a table.")
+    if source.crs:
+        frame = _with_crs(frame, source.crs, path)
     if frame.crs is not None:
         try:
             frame = frame.set_geometry(in_degrees(frame.geometry))
         except (pyproj.exceptions.ProjError, IndexError):
             raise InputError(
                 f"{path} has a CRS, {frame.crs.name}, that does not say where on Earth it lies. "
-                "Assign the right CRS."
+                "Set `crs`, as in `crs: EPSG:3035`."
             ) from None
     if not (np.abs(frame.total_bounds) <= [540, 90.001, 540, 90.001]).all():
         raise InputError(
             f"{path} has coordinates that are not degrees, and no CRS that explains them. "
-            "Add its .prj file, or assign the right CRS."
+            "Add its .prj file, or set `crs`, as in `crs: EPSG:3035`."
         )
     if frame.crs is None:
         note(f"{path.name} states no CRS and was read as longitude and latitude.")
@@ -125,7 +138,7 @@ def read_polygons(source: Polygons, columns: tuple[str, ...], key: str = "id_col
     parts: dict[str, list[Any]] = {}
     are_numbers = False
     for path in matching_files(source.path):
-        frame = _read_frame(path, source.layer)
+        frame = _read_frame(path, source)
         present = {name.lower(): name for name in frame.columns if name != frame.geometry.name}
         wanted = [source.id_column.lower()] if source.id_column else columns
         column = next((present[name] for name in wanted if name in present), None)

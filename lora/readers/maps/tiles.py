@@ -11,8 +11,8 @@ from lora.config.sources import matching_files
 from lora.errors import InputError
 from lora.grid import Grid
 from lora.readers.grids.axes import Axis
-from lora.readers.grids.layers import Layer
-from lora.readers.maps.attributes import open_map
+from lora.readers.grids.layers import Layer, grid_files
+from lora.readers.maps.attributes import open_map_file
 
 # How far from its place a pixel may lie, as a share of its size, given rounded coordinates.
 _ROUNDING = 0.05
@@ -22,7 +22,7 @@ _EDGE_ROUNDING = 0.005
 
 def open_tiles(source: MapSource) -> list[Layer]:
     """The one or more files of a map in degrees."""
-    tiles = [open_map(source.model_copy(update={"path": p})) for p in matching_files(source.path)]
+    tiles = [open_map_file(path, source) for path in grid_files(matching_files(source.path))]
     for tile in tiles:
         if tile.crs:
             raise InputError(
