@@ -17,6 +17,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from lora.errors import InputError
+from lora.temporary import temporary_folder
 
 MAX_UNPACKED_BYTES = 16 << 30
 MAX_ARCHIVE_FILES = 100_000
@@ -106,16 +107,16 @@ def _extract(file: Path, kind: str, folder: Path, allowance: _Allowance, depth: 
 
 
 @cache
-def _unpacked(archive: Path, kind: str, version: tuple[int, int]) -> tempfile.TemporaryDirectory:
+def _unpacked(archive: Path, kind: str, version: tuple[int, int]) -> Path:
     """The folder lasts as long as the process. A new `version` of the archive gets another."""
-    folder = tempfile.TemporaryDirectory(prefix="lora-unpacked-")
+    folder = temporary_folder()
     try:
         allowance = _Allowance(archive, MAX_UNPACKED_BYTES, MAX_ARCHIVE_FILES)
-        _extract(archive, kind, Path(folder.name), allowance, 1)
+        _extract(archive, kind, folder, allowance, 1)
         if kind == "gzip":
-            _copy_sidecars(archive, Path(folder.name))
+            _copy_sidecars(archive, folder)
     except BaseException as error:
-        folder.cleanup()
+        shutil.rmtree(folder, ignore_errors=True)
         raise _explained(archive, error) from None
     return folder
 
@@ -147,7 +148,7 @@ def _folder_of(archive: Path) -> Path | None:
     if (kind := _archive_kind(archive)) is None:
         return None
     status = archive.stat()
-    return Path(_unpacked(archive, kind, (status.st_size, status.st_mtime_ns)).name)
+    return _unpacked(archive, kind, (status.st_size, status.st_mtime_ns))
 
 
 def on_disk(path: Path) -> Path:

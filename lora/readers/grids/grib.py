@@ -1,6 +1,5 @@
 """GRIB files as xarray datasets, through cfgrib, which is an extra."""
 
-import tempfile
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
@@ -12,6 +11,7 @@ import numpy as np
 from lora.errors import InputError
 from lora.readers.archives import on_disk
 from lora.readers.file_kinds import damaged
+from lora.temporary import temporary_folder
 
 _PLACE_KEYS = ("validityDate", "validityTime", "level", "number")
 
@@ -19,7 +19,7 @@ _PLACE_KEYS = ("validityDate", "validityTime", "level", "number")
 @dataclass(frozen=True)
 class _Inventory:
     hours: dict[int, list[float]]  # by parameter: what each of its steps covers, in order of time
-    index_folder: tempfile.TemporaryDirectory  # cfgrib would put its index beside the user's file
+    index_folder: Path  # cfgrib would put its index beside the user's file
 
 
 def _headers(file: Path) -> list[tuple[int, tuple[int, ...], float]]:
@@ -60,7 +60,7 @@ def _inventory(path: Path, version: tuple[int, int]) -> _Inventory:
     for parameter, place, covered in headers:
         hours[parameter][place[:2]] = covered
     by_time = {parameter: list(own.values()) for parameter, own in hours.items()}
-    return _Inventory(by_time, tempfile.TemporaryDirectory(prefix="lora-grib-"))
+    return _Inventory(by_time, temporary_folder())
 
 
 def _with_bounds(dataset: Any, hours: list[float]) -> Any:
@@ -90,7 +90,7 @@ def open_grib(path: Path) -> list[Any]:
     datasets = []
     for parameter, hours in inventory.hours.items():
         options = {
-            "indexpath": f"{inventory.index_folder.name}/{{short_hash}}.idx",
+            "indexpath": f"{inventory.index_folder}/{{short_hash}}.idx",
             "filter_by_keys": {"paramId": parameter},
             "ignore_keys": ["dataType"],
             "time_dims": ("valid_time",),
