@@ -1,26 +1,27 @@
 """Route the product through the river network."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
-from lora.commands._options import add_run_options, say
-from lora.weighting.registry import METHODS
+from lora.commands._options import say
+from lora.commands._routing import add_routing_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
-    add_run_options(parser, "outputs/<name>")
-    parser.add_argument("--method", choices=METHODS, help="of the product (as last run)")
-    parser.add_argument("--member", metavar="NAME", help="route this member, or `mean`, instead")
-    parser.add_argument("--calibrate", action="store_true", help="fit the routing to the gauges")
+    """The flags of `lora route`."""
+    add_routing_options(parser)
+    parser.add_argument(
+        "--step", choices=("month", "day"), default="month", help="of discharge.nc (month)"
+    )
 
 
 def main(arguments: Namespace) -> None:
+    """Run `lora route`."""
     from lora.config.loading import load_config
-    from lora.stages.running import default_out, run_routing
+    from lora.config.routing import RouteRequest
+    from lora.running.folder import default_out
+    from lora.running.routing import run_routing
 
     config = load_config(arguments.config)
+    request = RouteRequest(**{key: getattr(arguments, key) for key in RouteRequest.model_fields})
     out = arguments.out or default_out(config.name)
-    run_routing(
-        config, out, arguments.cores, arguments.member, arguments.calibrate, say, arguments.method
-    )
+    run_routing(config, out, arguments.cores, request, say, arguments.method)

@@ -1,18 +1,45 @@
 """The settings of river routing."""
 
-from pydantic import Field
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
 
 from lora.config.maps import MapSource
 from lora.config.sources import Fraction, Section
 
 
 class Routing(Section):
+    """The rivers of `lora route`, `lora floods` and `discharge: routed`."""
+
     river_length: MapSource | None = Field(None, description="Map of each cell's channel length.")
     river_slope: MapSource | None = Field(None, description="Map of bed slope, as a ratio.")
     manning_n: float = Field(0.03, gt=0, description="Manning's roughness, s m^−1/3.")
-    slow_fraction: Fraction = Field(0.6, description="Share of runoff that passes the slow store.")
-    slow_store_days: float = Field(30, gt=0, description="Time constant of the slow store.")
+    slow_fraction: Fraction | None = Field(
+        None,
+        description="Share of runoff that passes the slow store. Without this and "
+        "`slow_store_days`, the gauges choose both; with that alone, 0.6.",
+    )
+    slow_store_days: float | None = Field(
+        None, gt=0, description="Time constant of the slow store; 30 if only its share is given."
+    )
     step_hours: float = Field(24, ge=0.01, description="Longest internal time step.")
     spin_up_years: int = Field(2, ge=1, description="First years that are run once beforehand.")
     seed: int = Field(0, ge=0, description="Seed of the calibration's optimiser.")
     max_generations: int = Field(16, ge=1, description="Most generations per gauge in calibration.")
+
+
+class RouteRequest(Section):
+    """The flags of `lora route`, which Snakemake takes as the config key `route`."""
+
+    member: str | None = Field(None, description="Route this member, or `mean`, not the product.")
+    calibrate: bool = Field(False, description="Fit the routing to the gauges.")
+    step: Literal["month", "day"] = Field("month", description="The step of `discharge.nc`.")
+    continue_from: Path | None = Field(None, description="A run whose routing is continued.")
+    parameters_from: Path | None = Field(None, description="A run whose parameters are used.")
+
+    @model_validator(mode="after")
+    def _one_source_of_parameters(self) -> Self:
+        if sum(map(bool, (self.calibrate, self.continue_from, self.parameters_from))) > 1:
+            raise ValueError("give only one of `calibrate`, `continue_from` and `parameters_from`.")
+        return self

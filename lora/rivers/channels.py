@@ -1,6 +1,6 @@
 """The geometry of each cell's main channel and tributary."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,21 +9,24 @@ from lora.basins.network import Network
 from lora.config.maps import MapSource
 from lora.config.routing import Routing
 from lora.errors import InputError, about, note
-from lora.grid import EARTH_RADIUS_KM, SECONDS_PER_DAY, unit_vectors
+from lora.grid import EARTH_RADIUS_KM, unit_vectors
 from lora.readers.maps.attributes import open_map, read_map
 from lora.readers.units import conversion, to_si
 
 SINUOSITY = 1.3
 LEAST_SLOPE = 1e-5
+STORAGE_EXPONENT = 0.6  # V = a Q^0.6
 # The one tributary stands for several, each draining about this share of the cell.
 _TRIBUTARY_SHARE = 0.25
 
 
 def width_m(area_km2: FloatArray) -> FloatArray:
+    """The width of a channel that drains this area."""
     return np.maximum(0.5 * np.sqrt(area_km2), 2)
 
 
 def default_slope(area_km2: FloatArray) -> FloatArray:
+    """The bed slope, as a ratio, of a channel that drains this area."""
     return 0.02 * area_km2**-0.35
 
 
@@ -31,7 +34,7 @@ def storage_coefficient(
     length_m: FloatArray, width: FloatArray, slope: FloatArray, n: float
 ) -> FloatArray:
     """a in V = a Q^0.6, from Manning's equation for a wide rectangular channel."""
-    return length_m * (n * width ** (2 / 3) / np.sqrt(slope)) ** 0.6
+    return length_m * (n * width ** (2 / 3) / np.sqrt(slope)) ** STORAGE_EXPONENT
 
 
 @dataclass(frozen=True)
@@ -40,31 +43,20 @@ class Channels:
 
     cells: IntArray  # positions in the network
     downstream: IntArray  # among these cells, or −1
-    channel: FloatArray  # storage coefficients
+    length_m: FloatArray  # of the main channel
+    channel: FloatArray  # storage coefficients, at the config's roughness
     tributary: FloatArray
-    slow_seconds: FloatArray
-    slow_fraction: float
 
     def part(self, chosen: IntArray) -> "Channels":
         """These of the cells, given in order. Flow to any other cell leaves."""
         position = np.full(len(self.cells) + 1, -1)
         position[chosen] = np.arange(len(chosen))
-        own = {
-            name: getattr(self, name)[chosen]
-            for name in ("cells", "channel", "tributary", "slow_seconds")
-        }
-        return replace(self, downstream=position[self.downstream[chosen]], **own)
+        own = {name: values[chosen] for name, values in vars(self).items()}
+        return Channels(**own | {"downstream": position[self.downstream[chosen]]})
 
-    def tuned(self, roughness: FloatArray | float, slow_days: FloatArray | float) -> "Channels":
-        """With Manning's n multiplied by `roughness`, and another time constant."""
-        factor = np.asarray(roughness) ** 0.6
-        seconds = np.full(len(self.cells), SECONDS_PER_DAY) * slow_days
-        return replace(
-            self,
-            channel=self.channel * factor,
-            tributary=self.tributary * factor,
-            slow_seconds=seconds,
-        )
+    def on_network(self, values: FloatArray) -> FloatArray:
+        """Values of a whole network's channels, in the network's own order."""
+        return values[np.argsort(self.cells)]
 
 
 def _mapped(
@@ -91,19 +83,25 @@ def _mapped(
     return np.where(lacking, default, values)
 
 
+def _known(measured: FloatArray | None, default: FloatArray) -> FloatArray:
+    return default if measured is None else np.where(np.isnan(measured), default, measured)
+
+
 def make_channels(network: Network, routing: Routing) -> Channels:
-    area, upstream = network.land.area_km2, network.upstream_area_km2
+    """The channels of a whole network, from the config's maps, a fine network, or the defaults."""
+    area, upstream = network.area_km2, network.upstream_area_km2
     places, side_m = unit_vectors(*network.land.centres), 1000 * np.sqrt(area)
     apart_m = 1000 * EARTH_RADIUS_KM * np.linalg.norm(places - places[network.downstream], axis=1)
     straight = np.where(network.downstream < 0, side_m / 2, apart_m)
-    length = _mapped(routing.river_length, "river_length", network, SINUOSITY * straight)
-    slope = np.maximum(
-        _mapped(routing.river_slope, "river_slope", network, default_slope(upstream)), LEAST_SLOPE
-    )
+    length = _known(network.length_m, SINUOSITY * straight)
+    length = np.maximum(_mapped(routing.river_length, "river_length", network, length), 1)
+    slope = _known(network.slope, default_slope(upstream))
+    slope = np.maximum(_mapped(routing.river_slope, "river_slope", network, slope), LEAST_SLOPE)
     drained, n = _TRIBUTARY_SHARE * area, routing.manning_n
     unordered = Channels(
         np.arange(network.land.size),
         network.downstream,
+        length,
         storage_coefficient(length, width_m(upstream), slope, n),
         storage_coefficient(
             side_m / 2,
@@ -111,7 +109,5 @@ def make_channels(network: Network, routing: Routing) -> Channels:
             np.maximum(slope, default_slope(drained)),
             n,
         ),
-        np.full(network.land.size, routing.slow_store_days * SECONDS_PER_DAY),
-        routing.slow_fraction,
     )
     return unordered.part(np.concatenate(network.levels))

@@ -5,14 +5,16 @@ import numpy as np
 
 from lora.arrays import FloatArray
 from lora.config.grids import Source
-from lora.errors import InputError
+from lora.errors import InputError, about, note
 from lora.grid import SECONDS_PER_DAY
+from lora.paths import ROUTING
+from lora.paths import RUNOFF as RUNOFF_FILE
 from lora.readers.grids.opening import open_field
-from lora.rivers.channels import make_channels
-from lora.rivers.forcing import Forcing, spun_up_router
+from lora.rivers.forcing import Forcing, product_stream
 from lora.rivers.interface import GriddedModel
-from lora.rivers.parameters import read_calibrated, tuned_by_region
-from lora.rivers.router import Router
+from lora.rivers.parameters import NO_SLOW_STORE, Parameters, configured, read_calibrated
+from lora.rivers.router import Rivers
+from lora.rivers.state import STATE, read_state
 
 RUNOFF = "land_surface_water__runoff_mass_flux"
 RUNOFF_SD = "land_surface_water__standard_deviation_of_runoff_mass_flux"
@@ -29,7 +31,7 @@ class RunoffModel(GriddedModel):
         return "LORA runoff"
 
     def start(self) -> None:
-        path = self.settings.run / "runoff.nc"
+        path = self.settings.run / RUNOFF_FILE
         fields = [
             open_field(Source(path=path, variable=name), "runoff") for name in ("mrro", "mrro_sd")
         ]
@@ -61,23 +63,45 @@ class RouterModel(GriddedModel):
     def get_component_name(self) -> str:
         return "LORA router"
 
+    def _by_region(self, table: FloatArray, default: Parameters) -> FloatArray:
+        """(network cell, 4), from a routing that left a table by region and no state."""
+        assert self.domain.network is not None
+        with netCDF4.Dataset(self.settings.run / RUNOFF_FILE) as product:
+            of_land = np.ma.filled(product["region"][:], -1).ravel()[self.domain.land.cells]
+        region = np.full(self.domain.network.land.size, -1)
+        region[self.domain.on_network] = of_land
+        return np.vstack([table, default])[region]
+
+    def _parameters(self, rivers: Rivers) -> Parameters | FloatArray:
+        """Those of the run's last `lora route`. The config's slow store wins over its default."""
+        run, given = self.settings.run, configured(rivers.routing)
+        table = run / ROUTING / "parameters.csv"
+        state = read_state(run) if (run / STATE).exists() else None
+        if not self.settings.calibrated:
+            if given or state or table.exists():  # LORA 0.1 left no state, and had a fixed store
+                return given or (state.default if state else Parameters())
+            note("The router has no slow store. `lora route` would choose one from the gauges.")
+            return NO_SLOW_STORE
+        if state and state.is_calibrated:
+            with about(f"the routing in {run}"):
+                state.require_network(rivers)
+            return state.parameters
+        if (by_region := read_calibrated(table, given or Parameters())) is None:
+            raise InputError(f"{table} holds no calibration. Run `lora route --calibrate` first.")
+        return self._by_region(by_region, given or Parameters())
+
     def start(self) -> None:
-        domain, routing, run = self.domain, self.config.routing, self.settings.run
-        if domain.network is None:
+        if self.domain.network is None:
             raise InputError(f"{self.settings.config} has no `network`, which routing needs.")
-        channels = make_channels(domain.network, routing)
-        if self.settings.calibrated:
-            parameters = read_calibrated(run / "routing" / "parameters.csv")
-            with netCDF4.Dataset(run / "runoff.nc") as product:
-                region = np.ma.filled(product["region"][:], -1).ravel()[domain.land.cells]
-            channels = tuned_by_region(channels, domain, region, parameters, routing)
+        land, rivers = self.domain.land, Rivers.of(self.domain, self.config.routing)
         if self.settings.spin_up:
-            forcing = Forcing.of_product(run / "runoff.nc", domain.land, self.months)
-            self._router = spun_up_router(domain, channels, routing, forcing, 1)
+            forcing = Forcing(self.months, product_stream(self.settings.run / RUNOFF_FILE, land))
+            self._router = rivers.spun_up(self._parameters(rivers), forcing)
         else:
-            self._router = Router(domain, channels, routing.step_hours)
+            self._router = rivers.router(self._parameters(rivers))
         for name in self.units:
-            self.put(name, np.zeros(domain.land.size))
+            self.put(name, np.zeros(land.size))
 
     def advance(self, month: int, days: float) -> dict[str, FloatArray]:
-        return {DISCHARGE: self._router.advance(self.on_land(RUNOFF), days * SECONDS_PER_DAY)}
+        seconds = np.array([days * SECONDS_PER_DAY])
+        return {DISCHARGE: self._router.advance(self.on_land(RUNOFF)[None], seconds)[0]}

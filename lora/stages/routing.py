@@ -1,274 +1,126 @@
-"""Stages that route runoff, calibrate the routing, and score it."""
+"""The stage of `lora route` that writes discharge."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
 
 import numpy as np
 
-from lora import files, records
-from lora.arrays import Axes, FloatArray, IntArray, TimeArray, blank_where_missing, present_mean
-from lora.basins.aggregation import aggregated_flow, values_at
+from lora import records
+from lora.arrays import FloatArray, IntArray, TimeArray
 from lora.basins.catchments import Catchments
 from lora.basins.domain import Domain
 from lora.basins.roles import Roles
+from lora.config.gauges import GaugeSource
 from lora.config.model import Period
-from lora.config.routing import Routing
+from lora.config.routing import RouteRequest, Routing
 from lora.config.simulated import SimulatedSource
-from lora.errors import note
-from lora.grid import FLOW_PER_RUNOFF_KM2, SECONDS_PER_DAY, Land, days_in, days_of
-from lora.mosaic.fitting import Product
-from lora.mosaic.netcdf import pack, write_grids
+from lora.errors import collected_notes, note
+from lora.grid import Land, days_of
 from lora.parallel import Workers
-from lora.progress import counted, progress
-from lora.readers.gauges.catalogue import Gauges
-from lora.readers.grids.opening import open_field
+from lora.readers.gauges.catalogue import Gauges, read_gauges
+from lora.readers.grids.fields import Field
 from lora.readers.grids.store import open_store
-from lora.rivers.channels import Channels, make_channels
-from lora.rivers.forcing import Forcing, spun_up_router
-from lora.rivers.parameters import tuned_by_region, write_parameters
-from lora.stages.flows import NamedFlow
-from lora.validation.cross_validation import first_half
+from lora.rivers.discharge import Earlier
+from lora.rivers.forcing import Forcing, Stream, daily_members, mean_stream, product_stream
+from lora.rivers.gauged import Outlets, Records, Sites
+from lora.rivers.parameters import write_parameters
+from lora.rivers.router import Rivers
+from lora.rivers.routing import Routed, RoutingTask
+from lora.rivers.state import write_state
+from lora.stages.outputs import RegionTable
 
 
 @dataclass(frozen=True)
-class RouteOptions:
-    """The flags of `lora route`, which Snakemake takes as the config key `route`."""
+class RunoffFiles:
+    """The product and the members, of which the request chooses what to route."""
 
-    member: str | None = None
-    calibrate: bool = False
+    runoff: Path
+    members: list[Path]
+    entries: list[SimulatedSource]
+    remapping: str
+    least_days: float
+
+    def forcing(self, request: RouteRequest, land: Land, months: TimeArray) -> Forcing:
+        """By day if that is asked for. A single daily member is always routed by day."""
+
+        def days(field: Field) -> Stream:
+            return lambda times: field.on_land(land, times, self.remapping, self.least_days)
+
+        own = [entry for entry in self.entries if request.member in (None, "mean", entry.name)]
+        is_single = request.member is not None and len(own) == 1
+        daily = daily_members(own, request.step) if is_single or request.step == "day" else {}
+        if daily and not is_single:
+            note(f"Each month is spread over its days like the runoff of {', '.join(daily)}.")
+        if request.member is None:
+            monthly = product_stream(self.runoff, land)
+        else:
+            stores = [open_store(self.members[self.entries.index(entry)]) for entry in own]
+            monthly = mean_stream(stores, months[0])
+        return Forcing(months, monthly, list(map(days, daily.values())), is_single)
 
 
 @dataclass(frozen=True)
-class Routed:
-    """Flows at the kept gauges, and the observations that they may be scored on."""
+class GaugeFiles:
+    """The run's gauges. A run on stored fits may have none."""
 
-    subject: str | None
-    observed: Annotated[FloatArray, Axes("gauge", "month", units="m3 s-1")]
-    series: Annotated[dict[str, FloatArray], Axes("gauge", "month", units="m3 s-1")]
+    gauges: Gauges | None
+    basins: Catchments | None
+    roles: Roles | None
+    sources: list[GaugeSource]
+    coverage: float
+    least_days: float
 
+    def _by_day(self, gauges: Gauges, kept: IntArray) -> FloatArray:
+        with collected_notes():  # the monthly reading has made them
+            daily = read_gauges(
+                self.sources, days_of(gauges.times), self.least_days, skip_monthly=True
+            )
+        return daily.observed[kept]
 
-def route_member(
-    domain: Domain,
-    basins: Catchments,
-    runoff: Path,
-    name: str,
-    period: Period,
-    routing: Routing,
-    flows: Path,
-    workers: Workers,
-) -> None:
-    """Give a member discharge at the gauges, by routing its runoff."""
-    assert domain.network is not None
-    months = period.months
-    forcing = Forcing(months, open_store(runoff).months)
-    router = spun_up_router(
-        domain, make_channels(domain.network, routing), routing, forcing, workers.threads
-    )
-    fields = counted(router.monthly(forcing.periods()), len(months), "months")
-    records.save(flows, NamedFlow(name, values_at(fields, basins.cell).astype(np.float32)))
-
-
-def _forcing(
-    runoff: Path,
-    members: dict[Path, SimulatedSource],
-    land: Land,
-    months: TimeArray,
-    remapping: str,
-    least_days: float,
-) -> Forcing:
-    if not members:
-        return Forcing.of_product(runoff, land, months)
-    stores = list(map(open_store, members))
-
-    def mean() -> Iterator[FloatArray]:
-        for fields in zip(*(store.months() for store in stores), strict=True):
-            yield present_mean(np.array(fields), 0)
-
-    if (
-        len(members) == 1
-        and not (field := open_field(next(iter(members.values())).given, "runoff")).is_monthly
-    ):
-        return Forcing(
-            months, mean, lambda: field.on_land(land, days_of(months), remapping, least_days)
-        )
-    return Forcing(months, mean)
-
-
-def _calibrate(
-    domain: Domain,
-    channels: Channels,
-    routing: Routing,
-    forcing: Forcing,
-    sites: IntArray,
-    observed: FloatArray,
-    cache: Path,
-    threads: int,
-) -> FloatArray:
-    from lora.rivers.calibration import Cascade
-
-    assert domain.network is not None
-    # A spare last column of zeros stands for the network's cells beyond the grid.
-    flows = np.zeros((len(forcing.months), domain.land.size + 1), np.float32)
-    for row, runoff in zip(flows, forcing.monthly(), strict=True):
-        row[:-1] = np.nan_to_num(runoff) * domain.land.area_km2 * FLOW_PER_RUNOFF_KM2
-    column = np.full(domain.network.land.size, -1)
-    column[domain.on_network] = np.arange(domain.land.size)
-
-    def inflow(cells: IntArray) -> FloatArray:
-        return np.ascontiguousarray(flows[:, column[cells]], float)
-
-    cascade = Cascade(
-        domain.network, channels, sites, inflow, days_in(forcing.months) * SECONDS_PER_DAY, routing
-    )
-    return cascade.calibrate(observed, cache, threads, progress(len(sites), "gauges calibrated"))
-
-
-def _write_discharge(
-    path: Path,
-    domain: Domain,
-    channels: Channels,
-    routing: Routing,
-    forcing: Forcing,
-    title: str,
-    cells: IntArray,
-    threads: int,
-) -> FloatArray:
-    """Write discharge.nc, and return the discharge of these cells."""
-    land, months, at_cells = domain.land, forcing.months, []
-    router = spun_up_router(domain, channels, routing, forcing, threads)
-    present = sum(~np.isnan(runoff) * 1.0 for runoff in forcing.monthly())
-    share = router.data_share(np.asarray(present) / len(months))
-
-    def chunks() -> Iterator[list[bytes]]:
-        for flow in counted(router.monthly(forcing.periods()), len(months), "months"):
-            at_cells.append(flow[cells])
-            yield [pack(flow, land)]
-
-    labels = {
-        "long_name": "share of the upstream area with runoff data, mean over months",
-        "units": "1",
-    }
-    maps = {"upstream_data_fraction": (land.to_map(share.astype(np.float32)), labels)}
-    write_grids(path, land.grid, months, ["dis"], chunks(), {"title": title}, maps)
-    return np.where(cells[:, None] >= 0, np.array(at_cells).T, np.nan)
+    def kept(self, forcing: Forcing, step: str, land: Land) -> tuple[Sites, Outlets, Records]:
+        """The kept gauges that a cell of the grid stands for, by day if they and the step are."""
+        gauges, basins, months = self.gauges, self.basins, forcing.months
+        if gauges is None or basins is None or self.roles is None:
+            nothing = np.empty((0, len(months)))
+            return Sites.none(), Outlets.none(land.size), Records.of(months, nothing, None, nothing)
+        kept = self.roles.kept[basins.cell[self.roles.kept] >= 0]
+        if lacking := len(self.roles.kept) - len(kept):
+            note(f"{lacking} gauge(s) have no cell of the grid that carries their river's flow.")
+        outlets = Outlets.of(basins, kept, self.coverage)
+        daily = self._by_day(gauges, kept) if step == "day" else None
+        factors = outlets.area_factors(forcing.monthly_means())
+        ids, names = (gauges.column(key)[kept].tolist() for key in ("id", "name"))
+        sites = Sites(ids, names, *basins.positions(gauges, kept), outlets.cells, kept)
+        return sites, outlets, Records.of(months, gauges.observed[kept], daily, factors)
 
 
 def route_rivers(
     domain: Domain,
-    gauges: Gauges,
-    basins: Catchments,
-    roles: Roles,
-    product: Product,
-    runoff: Path,
-    members: list[Path],
-    entries: list[SimulatedSource],
-    options: RouteOptions,
+    regions: RegionTable,
+    runoff_files: RunoffFiles,
+    gauge_files: GaugeFiles,
+    request: RouteRequest,
     name: str,
-    remapping: str,
+    period: Period,
     routing: Routing,
-    coverage: float,
-    least_days: float,
     discharge: Path,
     table: Path,
+    state: Path,
     routed: Path,
     workers: Workers,
 ) -> None:
     """Route the product or a member, calibrating first if asked, and write its discharge."""
-    assert domain.network is not None
-    subject, calibrate, kept = options.member, options.calibrate, roles.kept
-    chosen = {
-        path: own
-        for path, own in zip(members, entries, strict=True)
-        if subject in (own.name, "mean")
-    }
-    forcing = _forcing(runoff, chosen, domain.land, gauges.times, remapping, least_days)
-    channels, cells, threads = (
-        make_channels(domain.network, routing),
-        basins.cell[kept],
-        workers.threads,
-    )
+    rivers = Rivers.of(domain, routing, workers.threads)
     if not (routing.river_length and routing.river_slope):
-        note("Where `routing` names no map, river length and slope are the documented defaults.")
-    series = {"unrouted": aggregated_flow(forcing.monthly(), basins, coverage)[kept]}
-    observed, default = gauges.observed[kept], [1.0, routing.slow_store_days]
-    parameters = np.tile(default, (len(product.main), 1))
-    if calibrate:
-        from lora.rivers.calibration import carried_over, fitted_reservoir
-
-        router = spun_up_router(domain, channels, routing, forcing, threads)
-        series["default"] = values_at(router.monthly(forcing.periods()), cells)
-        usable = ~np.isnan(observed + series["unrouted"])
-        early = np.where(usable & first_half(usable), observed, np.nan)
-        series["reservoir"] = fitted_reservoir(series["unrouted"], early)
-        fitted = _calibrate(
-            domain,
-            channels,
-            routing,
-            forcing,
-            basins.site[kept],
-            early,
-            routed.parent / "calibration",
-            threads,
-        )
-        parameters = carried_over(fitted, [fit.donors for fit in product.main], default)
-        channels = tuned_by_region(channels, domain, product.regions.of_cell, parameters, routing)
-        observed = np.where(np.isnan(early), observed, np.nan)
-    label = "calibrated" if calibrate else "default"
-    title = f"{name}: discharge routed from {subject or 'the merged runoff'}, {label} parameters"
-    series[label] = _write_discharge(
-        discharge, domain, channels, routing, forcing, title, cells, threads
-    )
-    write_parameters(table, product.regions.names, parameters, calibrate)
-    # No score where too little of the basin has runoff.
-    scored = {key: blank_where_missing(flow, series["unrouted"]) for key, flow in series.items()}
-    records.save(routed, Routed(subject, observed, scored))
-
-
-def score_routing(
-    gauges: Gauges,
-    basins: Catchments,
-    roles: Roles,
-    routed: Routed,
-    rivals: list[NamedFlow],
-    name: str,
-    formats: list[str],
-    page: Path,
-    summary: Path,
-    notes: list[str],
-    workers: Workers,
-) -> None:
-    """Score the routed flow against the unrouted one and the rivals, and write its report."""
-    from lora.report.benchmark_page import Brief, summary_lines, write_benchmark
-    from lora.validation.benchmark import Matched
-    from lora.validation.scoring import score_products
-
-    kept, subject, observed, series = roles.kept, routed.subject, routed.observed, routed.series
-    remarks = [
-        f"Routed here: {subject or 'the merged runoff, which was itself fitted to these gauges'}."
-    ]
-    if "calibrated" in series:
-        remarks.append(
-            "Scores are for the later half of each record. “calibrated”, and "
-            "“reservoir”, which is one "
-            "linear store per basin, were fitted on the earlier half."
-        )
-    for rival in rivals:
-        series[f"rival {rival.name}" if rival.name in series else rival.name] = rival.discharge[
-            kept
-        ]
-    ids, names = (gauges.column(key)[kept].tolist() for key in ("id", "name"))
-    lat, lon = basins.positions(gauges, kept)
-    matched = Matched(ids, names, lat, lon, gauges.times, observed, series)
-    results = score_products(ids, gauges.times, observed, series, 12)
-    brief = Brief(
-        f"{name}, routing",
-        "discharge",
-        "unrouted",
-        remarks,
-        notes,
-        formats=formats,
-    )
-    written = write_benchmark(page.parent, matched, results, brief, workers.threads)
-    files.write_text(summary, "\n".join(summary_lines(written, results)))
+        note("Where no map or fine network gives them, river length and slope are the defaults.")
+    earlier = Earlier.of(request, period.months)
+    if earlier:
+        earlier.require_same_rivers(rivers)
+    forcing = runoff_files.forcing(request, domain.land, period.months)
+    sites, outlets, observed = gauge_files.kept(forcing, request.step, domain.land)
+    task = RoutingTask(rivers, forcing, outlets, observed, request, earlier)
+    end, comparison = task.route(discharge, name, routed.parent / "calibration")
+    write_state(state, end)
+    names, of_cell = list(regions.columns["region"]), end.parameters[domain.on_network]
+    write_parameters(table, names, regions.region_of_cell, of_cell, end.default, end.is_calibrated)
+    records.save(routed, Routed(sites, observed, outlets.to_mapped, comparison))

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from lora.bmi import DISCHARGE, RUNOFF, CellMapping, RouterModel, RunoffModel
 from lora.errors import InputError
-from tests.support.running import cli
+from tests.support.running import run_in_process
 from tests.support.tiny import Tiny
 
 pytestmark = pytest.mark.xdist_group("coupling")
@@ -19,22 +19,19 @@ pytestmark = pytest.mark.xdist_group("coupling")
 @pytest.fixture(scope="module")
 def routed(tmp_path_factory):
     tiny = Tiny(tmp_path_factory.mktemp("routed") / "inputs")
+    tiny.keep_gauges("u0", "d0", "d1")
+    tiny.records = {id: 0.6 * flow + 0.4 * np.roll(flow, 1) for id, flow in tiny.records.items()}
     tiny.config["routing"] = {"max_generations": 3}
-    cli("run", tiny.write(), "--out", tiny.out, "--method", "lora-plus", "--product-only")
-    cli("route", tiny.write_config(), "--out", tiny.out, "--calibrate")
+    run_in_process(tiny.write(), tiny.out, "rivers", method="lora-plus", route={"calibrate": True})
     return tiny
 
 
-def started(kind, tiny, step="month"):
+def started(kind, tiny, step="month", run="../out"):
     path = tiny.folder / f"{step}.yaml"
-    path.write_text(f"{{config: config.yaml, run: ../out, step: {step}, calibrated: true}}")
+    path.write_text(f"{{config: config.yaml, run: {run}, step: {step}, calibrated: true}}")
     model = kind()
     model.initialize(str(path))
     return model
-
-
-def test_routing_keeps_the_method_that_the_run_was_given(routed):
-    assert routed.load().attrs["method"] == "lora-plus"
 
 
 def test_calibration_is_scored_on_the_later_half(routed):
@@ -42,7 +39,7 @@ def test_calibration_is_scored_on_the_later_half(routed):
     assert scores.months.to_dict() == dict.fromkeys(
         ["unrouted", "default", "reservoir", "calibrated"], 60
     )
-    assert scores.kge["calibrated"] > scores.kge["default"]
+    assert scores.kge["calibrated"] > scores.kge["default"] > scores.kge["unrouted"]
     assert np.isnan(routed.load("routing/series.nc").observed[:, :60]).all()
 
 
@@ -60,6 +57,21 @@ def test_coupled_models_equal_lora_route(routed, step, updates):
     assert step == "day" or np.array_equal(np.float32(flows), expected)
     with pytest.raises(InputError, match="ends on day 3653"):
         runoff.update()
+
+
+def test_a_calibration_by_region_with_no_state_still_couples(routed, tmp_path):
+    """As LORA 0.1 left it: its table has no share of the slow store, which was 0.6."""
+    (tmp_path / "routing").mkdir()
+    (tmp_path / "runoff.nc").symlink_to(routed.out / "runoff.nc")
+    table = routed.table("routing/parameters.csv").iloc[:, :5]
+    table.assign(roughness_multiplier=1e-9, slow_store_days=1e9).to_csv(
+        tmp_path / "routing/parameters.csv", index=False
+    )
+    router = started(RouterModel, routed, run=tmp_path)
+    router.set_value(RUNOFF, np.zeros(80))
+    router.update()
+    held_back = 0.6 * routed.flow(routed.load().mrro[:24], 7, 9).mean()
+    assert router.get_value_ptr(DISCHARGE)[9] == pytest.approx(held_back, rel=1e-3)
 
 
 def test_a_long_update_gives_the_mean_over_it(routed):
@@ -101,6 +113,7 @@ def test_mapping_part_of_a_cell(routed):
         CellMapping(runoff, [shapely.box(10, 0, 12, 2)] * 2, 4326)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["RunoffModel", "RouterModel"])
 def test_the_public_conformance_tester(routed, tmp_path, model):
     (tmp_path / "bmi.yaml").write_text(

@@ -1,63 +1,52 @@
+"""The kinematic wave, on synthetic rivers."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lora.basins.domain import network_domain
-from lora.basins.network import Network
 from lora.config.maps import MapSource
 from lora.config.routing import Routing
-from lora.grid import Grid
-from lora.rivers import calibration
+from lora.rivers import kernel
 from lora.rivers.channels import Channels, make_channels
-from lora.rivers.router import ChannelWater, Router
-from tests.support.grids import all_land, dataset, months
-from tests.support.running import cli, jobs_in
+from lora.rivers.forcing import daily_shape
+from lora.rivers.parameters import NO_SLOW_STORE, Parameters
+from lora.rivers.router import ChannelWater
+from tests.support.grids import dataset
+from tests.support.routing import GRID, forcing_of, storms, tree
 
-GRID = Grid(0, 3, 0.5, 6, 20)
-MONTH = 30 * 86400.0
-
-
-@pytest.fixture(scope="module")
-def network():
-    """A random tree that drains to the last cell."""
-    row, column = np.divmod(np.arange(GRID.size), GRID.columns)
-    goes_south = (row < 5) & ((column == 19) | (np.random.default_rng(0).random(GRID.size) < 0.3))
-    downstream = np.arange(GRID.size) + np.where(goes_south, GRID.columns, 1)
-    downstream[-1] = -1
-    return Network.from_receivers(all_land(GRID), downstream)
+DAY, MONTH = 86400.0, 30 * 86400.0
 
 
-def router(network, hours=24):
-    return Router(network_domain(network, GRID), make_channels(network, Routing()), hours, 2)
-
-
-def runoff(count):
-    return np.random.default_rng(1).gamma(0.7, 2e-5, (count, 1)) * np.random.default_rng(2).random(
-        GRID.size
-    )
-
-
-def test_inflow_equals_outflow_plus_storage_with_losses_and_gaps(network):
-    water, fields = router(network), runoff(12) - 1e-6
+def test_inflow_equals_outflow_plus_storage_with_losses_and_gaps(rivers):
+    router, fields = rivers.spun_up(Parameters(), forcing_of(12, False)), storms(12) - 1e-6
     fields[:, 7] = np.nan
-    water.spin_up([(fields[0], MONTH)])
-    before = water.storage_m3
-    outflow = np.array([water.advance(field, MONTH) for field in fields])
-    inflow = np.nansum(fields * network.land.area_km2) * 1000 * MONTH
-    assert outflow[:, -1].sum() * MONTH + water.storage_m3 - before == pytest.approx(
-        inflow, rel=1e-10
-    )
+    before = router.water.stores.sum()
+    outflow = router.advance(fields, np.full(12, MONTH))
+    inflow = np.nansum(fields * rivers.network.land.area_km2) * 1000 * MONTH
+    gained = router.water.stores.sum() - before
+    assert outflow[:, -1].sum() * MONTH + gained == pytest.approx(inflow, rel=1e-10)
     assert outflow.min() >= 0
 
 
-def test_steady_input_gives_accumulated_runoff_from_empty_rivers(network):
-    water, field, expected = router(network), runoff(1)[0], np.zeros(GRID.size)
-    for source, flow in enumerate(field * network.land.area_km2 * 1000):
+def test_steady_input_gives_accumulated_runoff_from_empty_rivers(rivers):
+    field, expected = storms(1)[0], np.zeros(GRID.size)
+    for source, flow in enumerate(field * rivers.network.land.area_km2 * 1000):
         while source >= 0:
             expected[source] += flow
-            source = network.downstream[source]
-    water.advance(field, 30 * MONTH)
-    assert_allclose(water.advance(field, MONTH), expected, rtol=1e-6)
+            source = rivers.network.downstream[source]
+    found = rivers.router(Parameters()).advance(np.array([field] * 2), np.array([30, 1]) * MONTH)
+    assert_allclose(found[1], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("step", [36.0, DAY, 3 * DAY])
+def test_each_step_solves_the_implicit_equation_from_a_puddle_to_the_amazon(step):
+    rng, count = np.random.default_rng(0), 5000
+    water, a = 10 ** rng.uniform(-4, 13, count), 10 ** rng.uniform(0, 9, count)
+    cells = np.arange(count)
+    reaches = ChannelWater(Channels(cells, np.full(count, -1), a, a, a), NO_SLOW_STORE, step)
+    reaches.water.stores[kernel.CHANNEL] = water
+    flow = reaches.advance(np.zeros((1, count)), np.array([step]), cells)[0]
+    assert_allclose(step * flow + a * flow**0.6, water, rtol=1e-9)
 
 
 def test_a_small_wave_travels_at_the_kinematic_celerity():
@@ -66,17 +55,33 @@ def test_a_small_wave_travels_at_the_kinematic_celerity():
     celerity = 5 / 3 * base / (width * depth)
     coefficient = np.full(count, length * width * depth / base**0.6)
     cells, ones = np.arange(count), np.ones(count)
-    river = ChannelWater(
-        Channels(cells, np.append(cells[1:], -1), coefficient, ones, ones, 0.0), 300
-    )
-    head, nothing = base * (cells == 0), np.zeros(count)
-    river.settle(nothing, head)
-    arrived = np.array([river.advance(nothing, 300, 1.01 * head)[-1] for _ in range(600)])
+    channels = Channels(cells, np.append(cells[1:], -1), ones, coefficient, ones)
+    river = ChannelWater(channels, NO_SLOW_STORE, 300, cells[:1])
+    river.settle(np.zeros(count), base)
+    seconds, entering = np.full(600, 300), np.full((600, 1), 1.01 * base)
+    arrived = river.advance(np.zeros((600, count)), seconds, cells[-1:], entering)[:, 0]
     half_way = 300 * np.searchsorted(arrived, 1.005 * base)
     assert half_way == pytest.approx(count * length / celerity, rel=0.015)
 
 
-def test_mapped_length_and_slope_give_mannings_storage(network, tmp_path, notes):
+def test_a_lag_equals_runoff_that_falls_so_much_later(rivers):
+    fields, days = storms(20), np.full(20, DAY)
+    router = rivers.router(Parameters(lag_days=2.25))
+    found = np.vstack(
+        [router.advance(fields[part], days[part]) for part in np.split(np.arange(20), [1, 9])]
+    )
+    padded = np.vstack([np.zeros((3, GRID.size)), fields])
+    later = 0.75 * padded[1:21] + 0.25 * padded[:20]
+    assert_allclose(found, rivers.router(Parameters()).advance(later, days), rtol=1e-8)
+
+
+def test_a_linear_store_decays_exponentially_and_waits_through_a_gap():
+    found = kernel.linear_store(np.array([[2.0, np.nan, 0]]), np.full(3, 10.0), 10.0)
+    lingering = 1 - np.exp(-1)  # the mean of e^−t over one time constant
+    assert_allclose(found[0], [2 - lingering, np.nan, (2 - np.exp(-1)) * lingering])
+
+
+def test_mapped_length_and_slope_give_mannings_storage(rivers, tmp_path, notes):
     for name, value, units in (("length", 80.0, "km"), ("slope", 0.04, "%")):
         values = np.full(GRID.shape, value)
         values[0, 0] = np.nan
@@ -84,77 +89,22 @@ def test_mapped_length_and_slope_give_mannings_storage(network, tmp_path, notes)
     maps = {
         f"river_{name}": MapSource(path=tmp_path / f"{name}.nc") for name in ("length", "slope")
     }
-    width = 0.5 * network.land.area_km2.sum() ** 0.5
+    width = 0.5 * rivers.network.land.area_km2.sum() ** 0.5
     depth = (500 * 0.03 / (width * 0.02)) ** 0.6
-    assert make_channels(network, Routing(**maps)).channel[-1] * 500**0.6 == pytest.approx(
-        80_000 * width * depth, rel=1e-5
-    )
+    held = make_channels(rivers.network, Routing(**maps)).channel[-1] * 500**0.6
+    assert held == pytest.approx(80_000 * width * depth, rel=1e-5)
     assert "no usable value in 1 cells" in notes[0]
 
 
-def test_halving_the_step_barely_changes_monthly_means(network):
-    flows = []
-    for water in (router(network, 24), router(network, 12)):
-        water.spin_up([(field, MONTH) for field in runoff(12)])
-        flows.append(np.array([water.advance(field, MONTH) for field in runoff(24)]))
+def test_halving_the_step_barely_changes_monthly_means():
+    routers = (tree(step_hours=h).spun_up(Parameters(), forcing_of(12, False)) for h in (24, 12))
+    flows = [router.advance(storms(24), np.full(24, MONTH)) for router in routers]
     assert (np.abs(flows[0] - flows[1]).mean(axis=0) / flows[1].mean(axis=0)).max() < 0.005
 
 
-def test_the_cascade_finds_known_parameters_and_resumes(network, tmp_path, monkeypatch):
-    channels, fields, sites = make_channels(network, Routing()), runoff(48), np.array([119, 110])
-    truth = Router(network_domain(network, GRID), channels.tuned(1, 200), 24)
-    truth.spin_up([(field, MONTH) for field in fields[:24]])
-    observed = np.array([truth.advance(field, MONTH)[sites] for field in fields]).T
-    flows = fields * network.land.area_km2 * 1000
-    cascade = calibration.Cascade(
-        network, channels, sites, lambda c: flows[:, c].copy(), np.full(48, MONTH), Routing()
-    )
-    found = cascade.calibrate(observed, tmp_path, 2, lambda: None)
-    assert_allclose(found[:, 1], 200, rtol=0.3)
-    monkeypatch.setattr(calibration, "fit_reach", lambda *_: (7.0, 7.0))
-    assert (cascade.calibrate(observed, tmp_path, 2, lambda: None) == found).all()
-    observed[0] *= 2
-    assert cascade.calibrate(observed, tmp_path, 2, lambda: None).tolist() == [
-        [7, 7],
-        found[1].tolist(),
-    ]
-
-
-def test_receptors_take_the_geometric_mean_of_their_donors():
-    found = calibration.carried_over(np.array([[1.0, 10], [4, 40]]), [(), (), (0, 1), ()], [1, 30])
-    assert_allclose(found[2:], [[2, 20], [1, 30]])
-
-
-def test_a_routed_member_takes_part_at_large_basins(tiny):
-    tiny.config["weighting"] = {"large_basin_km2": 20_000}
-    tiny.discharge = dict.fromkeys("bd", "routed")
-    assert "route member routed b" in jobs_in(
-        cli("run", tiny.write(), "--out", tiny.out, "--product-only")
-    )
-    table = tiny.weights("d0")
-    assert list(table.index) == ["b", "d"]
-    assert table.bias_ratio["b"] == pytest.approx(
-        1 - tiny.records["d0"].mean() / tiny.flow(tiny.members["b"], 0, 7).mean(), abs=0.01
-    )
-
-
-def test_a_daily_member_is_routed_by_day_and_gaps_show_in_the_share(tiny):
-    tiny.members["a"][:, 7, :5] = np.nan
-    tiny.config["routing"] = {"slow_fraction": 0}
-    path = tiny.write()
-    days = np.arange("2000-01", "2010-01", dtype="M8[D]")
-    is_last = (days + 1).astype("M8[M]") != days.astype("M8[M]")
-    burst = (
-        tiny.members["a"][(days.astype("M8[M]") - months("2000-01", 1)).astype(int)]
-        * is_last[:, None, None]
-        * 30
-    )
-    dataset(burst, days, tiny.lat, tiny.lon).to_netcdf(tiny.folder / "a.nc")
-    cli("route", path, "--out", tiny.out, "--member", "a")
-    routed, fallen = tiny.load("discharge.nc"), tiny.flow(tiny.members["a"], 0, 9)
-    assert routed.upstream_data_fraction[7, [4, 9]].values == pytest.approx([0, 0.5])
-    # All runoff comes on the last day, so much of it leaves in the next month. Spread evenly,
-    # only about a tenth would.
-    shares = np.linalg.lstsq(np.c_[fallen[1:], fallen[:-1]], routed.dis[1:, 0, 9])[0]
-    assert shares[1] > 0.3 and shares.sum() == pytest.approx(1, abs=0.03)
-    assert "not a member" in cli("route", path, "--out", tiny.out, "--member", "z", status=2)
+def test_the_daily_shape_pools_members_and_is_flat_where_they_say_nothing():
+    nan = np.nan
+    first = np.array([[1, -5, nan, 0, 4], [3, 2, nan, 0, nan], [2, 1, nan, 0, 0]])
+    second = np.array([[4, nan, nan, 0, nan], [0, nan, nan, 0, nan], [2, nan, nan, 0, nan]])
+    expected = [[1.25, 0.75, 1], [0, 2, 1], [1, 1, 1], [1, 1, 1], [2, 1, 0]]
+    assert_allclose(daily_shape(iter([first, second])).T, expected)

@@ -1,3 +1,20 @@
+from lora.config.loading import validate
+from lora.config.routing import RouteRequest
+
+with plain_errors():
+    ROUTE = validate(RouteRequest, PLAN.options.get("route", {}), Path("route"))
+# A run on stored fits may have no gauges.
+GAUGE_FILES = {
+    name: WORK / f"{name}.nc" if PLAN.config.gauges else []
+    for name in ("gauges", "basins", "roles")
+}
+EARLIER_STATES = [
+    run / paths.ROUTING / "state.nc" for run in (ROUTE.continue_from, ROUTE.parameters_from) if run
+]
+# By day, the members, gauges and rivals are read again from their own files.
+READ_BY_ROUTING = ["routing", MEMBERS, EARLIER_STATES, *(["gauges"] * (ROUTE.step == "day"))]
+
+
 localrules:
     rivers,
 
@@ -25,7 +42,7 @@ rule route_member:
         period=settings("period"),
         routing=settings("routing"),
         stamps=stamps("routing"),
-        code=code("routing"),
+        code=code("routed_member"),
     script:
         "../scripts/route_member.py"
 
@@ -33,18 +50,17 @@ rule route_member:
 rule route_rivers:
     """Route the product, or a member, through the river network."""
     input:
-        files=user_files("routing"),
+        **GAUGE_FILES,
+        files=user_files(*READ_BY_ROUTING),
         members=MEMBER_SUMMARIES,
         values=MEMBER_VALUES,
         domain=WORK / "domain.nc",
-        gauges=WORK / "gauges.nc",
-        basins=WORK / "basins.nc",
-        roles=WORK / "roles.nc",
-        product=WORK / "product.nc",
+        regions=WORK / "regions.nc",
         runoff=OUT / paths.RUNOFF,
     output:
         discharge=OUT / paths.DISCHARGE,
         table=OUT / paths.ROUTING / "parameters.csv",
+        state=OUT / paths.ROUTING / "state.nc",
         routed=WORK / "routed.nc",
     log:
         LOGS / "route_rivers.log",
@@ -56,13 +72,15 @@ rule route_rivers:
         runtime=600,
     params:
         entries=settings("members", MEMBERS),
-        options=settings("route", PLAN.options.get("route", {})),
+        sources=settings("gauges"),
+        request=settings("route", ROUTE.model_dump(mode="json")),
+        period=settings("period"),
         name=settings("name"),
         remapping=settings("grid.remapping"),
         routing=settings("routing"),
         coverage=settings("screening.min_coverage_fraction"),
         least_days=settings("completeness.min_days_fraction"),
-        stamps=stamps("routing"),
+        stamps=stamps(*READ_BY_ROUTING),
         code=code("routing"),
     script:
         "../scripts/route_rivers.py"
@@ -71,11 +89,10 @@ rule route_rivers:
 rule score_routing:
     """Score the routed flow, and write its report."""
     input:
-        gauges=WORK / "gauges.nc",
-        basins=WORK / "basins.nc",
-        roles=WORK / "roles.nc",
+        **GAUGE_FILES,
+        land=WORK / "land.nc",
         routed=WORK / "routed.nc",
-        rivals=RIVAL_FLOWS,
+        rivals=RIVAL_FLOWS if PLAN.config.gauges else [],
     output:
         page=OUT / paths.ROUTING / "report.html",
         scores=OUT / paths.ROUTING / "scores.csv",
@@ -93,12 +110,16 @@ rule score_routing:
     params:
         name=settings("name"),
         formats=settings("validation.figure_formats"),
-        code=code("routing"),
+        entries=settings("rivals", PLAN.chosen("rival")),
+        remapping=settings("grid.remapping"),
+        coverage=settings("screening.min_coverage_fraction"),
+        least_days=settings("completeness.min_days_fraction"),
+        code=code("routing_report"),
     script:
         "../scripts/score_routing.py"
 
 
-# Discharge and its scores. `--config route='{member: NAME, calibrate: true}'` steers it.
+# Discharge and its scores. `--config route='{member: NAME, step: day}'` steers it.
 rule rivers:
     input:
         rules.product.input,

@@ -1,3 +1,3 @@
 from lora.running.job import run_stage
 
-run_stage("lora.stages.routing:route_member", snakemake)
+run_stage("lora.stages.routed_member:route_member", snakemake)

@@ -1,3 +1,3 @@
 from lora.running.job import run_stage
 
-run_stage("lora.stages.routing:score_routing", snakemake)
+run_stage("lora.stages.routing_report:score_routing", snakemake)
