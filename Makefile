@@ -1,14 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := $(BIN)/python -m pytest --numprocesses 2
 
-.PHONY: demo test lint generated lock
+.PHONY: demo test test-slow test-all test-floors lint generated lock
 
 demo: .venv/.product
 	$(BIN)/lora demo
 
 test: .venv/.tools
-	$(BIN)/python -m pytest --numprocesses 2
+	$(PYTEST) -m "not slow"
+
+# Real processes, real cases and the browser.
+test-slow: .venv/.tools
+	$(PYTEST) -m slow
+
+test-all: .venv/.tools
+	$(PYTEST)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -19,18 +26,31 @@ lint: .venv/.tools
 generated: .venv/.product
 	$(BIN)/python -m lora.config.generated
 
+# The quick tests on the lowest versions that pyproject.toml allows. Needs uv.
+test-floors:
+	uv venv --quiet --clear --python 3.11 .venv-floors
+	$(PYTHON) .ci/pin_floors.py > .venv-floors/floors.txt
+	uv pip install --quiet --python .venv-floors --constraint .venv-floors/floors.txt --editable '.[dev]'
+	.venv-floors/bin/python -m pytest --numprocesses 2 -m "not slow" -W default
+
 # Needs uv.
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate pyproject.toml --output-file constraints.txt
 
-.venv/.product: pyproject.toml constraints.txt
+# pip compiles on one core, and the libraries' own tests too; doing it afterwards halves the time.
+define install
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("LORA needs Python 3.11 or later: make PYTHON=python3.11 ...")'
 	@echo "Installing LORA and its pinned libraries into .venv; this takes a minute or two"
 	$(PYTHON) -m venv .venv
-	$(INSTALL) --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '$(1)'
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib lora || true
+endef
+
+.venv/.product: pyproject.toml constraints.txt
+	$(call install,.)
 	@touch $@
 
-.venv/.tools: .venv/.product
-	$(INSTALL) --editable '.[dev,grib,inundation,slurm]'
-	@touch $@
+.venv/.tools: pyproject.toml constraints.txt
+	$(call install,.[dev,grib,inundation,slurm])
+	@touch .venv/.product $@

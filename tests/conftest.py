@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from lora.errors import collected_notes
-from tests.support.running import cli
+from tests.support.running import run_in_process
 from tests.support.tiny import Tiny
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -47,12 +47,12 @@ def finished(tmp_path_factory):
         "licence": "CC-BY-4.0",
         "doi": "10.5072/example.1",
     }
-    cli("run", tiny.write(), "--out", tiny.out)
+    tiny.run("all")
     return tiny
 
 
 @pytest.fixture(scope="session")
 def world(shared, tmp_path_factory):
     out = tmp_path_factory.mktemp("world")
-    cli("run", shared / "world/config.yaml", "--out", out)
+    run_in_process(shared / "world/config.yaml", out, "all")
     return out

@@ -9,7 +9,7 @@ from lora.commands._options import add_run_options, say
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("release", type=Path, metavar="RELEASE_DIR")
     parser.add_argument(
-        "--inputs", type=Path, nargs="+", required=True, metavar="DIR", help="folders to search"
+        "--inputs", type=Path, nargs="+", default=[], metavar="DIR", help="folders to search"
     )
     add_run_options(parser, "outputs/<name>-rebuilt")
 

@@ -12,6 +12,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG")
     add_run_options(parser, "outputs/<name>")
     parser.add_argument("--method", choices=METHODS, help="in place of the config's method")
+    parser.add_argument(
+        "--assimilate",
+        action="store_true",
+        default=None,
+        help="correct each month of the grid with that month's gauges",
+    )
     parser.add_argument("--product-only", action="store_true", help="skip validation and report")
 
 
@@ -28,6 +34,6 @@ def main(arguments: Namespace) -> None:
         arguments.cores,
         say,
         product_only=arguments.product_only,
-        overrides={"method": arguments.method},
+        overrides={"method": arguments.method, "assimilate": arguments.assimilate},
         extra=arguments.snakemake,
     )

@@ -318,12 +318,18 @@ class Config(Study):
         if self.basins and any(member.discharge == "routed" for member in self.members.values()):
             raise ValueError("`discharge: routed` needs a `network`. Remove it, or give one.")
         subset = self.validation.subset
-        names = ["mean", *self.members, *self.validation.rivals, *([subset.name] if subset else [])]
+        reserved = ["mean", "mean-river"]
+        names = [
+            *reserved,
+            *self.members,
+            *self.validation.rivals,
+            *([subset.name] if subset else []),
+        ]
         for name in names:
             if names.count(name) > 1 or "/" in name or not name.strip():
                 raise ValueError(
                     f"{name!r} cannot name a member, rival or subset. Names must be distinct, "
-                    "hold no slash, and not be `mean`."
+                    "hold no slash, and not be `mean` or `mean-river`."
                 )
         for name in subset.members if subset else []:
             if name not in self.members:

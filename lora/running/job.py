@@ -10,6 +10,7 @@ Each parameter of the stage is filled by name:
 - any other dataclass: its fields, by these same rules.
 """
 
+import atexit
 import contextlib
 import fcntl
 import gc
@@ -152,6 +153,8 @@ def _exit_status(location: str, job: Any) -> int:
 def run_stage(location: str, snakemake: Any) -> typing.NoReturn:
     """Run the stage at `module:function` for a rule's script, and end the process."""
     os.environ.update(_ONE_THREAD)
-    # Everything is closed by then. Tearing the interpreter down takes as long as a small job, and
+    status = _exit_status(location, snakemake)
+    atexit._run_exitfuncs()  # removes unpacked archives
+    # Everything is closed by now. Tearing the interpreter down takes as long as a small job, and
     # HDF5 can crash in it after a failed write.
-    os._exit(_exit_status(location, snakemake))
+    os._exit(status)

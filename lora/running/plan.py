@@ -23,6 +23,8 @@ from lora.running.folder import default_out
 # Keys of Snakemake's `config` that steer the workflow and are no part of a LORA config.
 WORKFLOW_KEYS = ("out", "route", "floods", "launched_from", "pathvars")
 _CELLS_OF_HALF_DEGREE_GLOBE = 259_200
+# A pixel takes about 100 bytes in memory, and a third of a byte in a compressed file.
+_MEMORY_PER_NETWORK_BYTE = 300
 _SNAKEMAKE_PATTERN = re.compile(r"[{}]|<\w+>")
 
 
@@ -103,6 +105,12 @@ class Plan:
         scale = max(1, cells / 2, len(self.config.period.months) / 2000)
         return int((base + per_member * len(self.config.members)) * scale)
 
+    def network_memory_mb(self) -> int:
+        """The same for a job that holds the network, whose file may have far more pixels."""
+        local = [path for path in self._patterns(["network"]) if path not in self.config.downloads]
+        packed_mb = sum(file.stat().st_size for path in local for file in files_read(path)) / 2**20
+        return self.memory_mb(1000) + int(_MEMORY_PER_NETWORK_BYTE * packed_mb)
+
     def chosen(self, role: str, quantity: str | None = None) -> list[SimulatedSource]:
         """The `member` or `rival` sources, of one quantity or of both."""
         found = self.sources.values()
@@ -117,7 +125,7 @@ def bookkeeper_token(out: Path, renew: bool) -> Path:
     copies this token into the run, and everything else follows from that copy.
     """
     name = hashlib.sha256(os.fsencode(out)).hexdigest()[:16]
-    token, claim = Path(".snakemake/lora", name).absolute(), out / paths.WORK / "bookkeeper.txt"
+    token, claim = Path(".snakemake/lora", name), out / paths.WORK / "bookkeeper.txt"
     is_claimed = token.exists() and claim.exists() and token.read_bytes() == claim.read_bytes()
     if renew and not is_claimed:
         token.parent.mkdir(parents=True, exist_ok=True)

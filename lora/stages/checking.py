@@ -15,7 +15,7 @@ from lora.basins.domain import Domain
 from lora.basins.flows import table_flows
 from lora.basins.plausibility import magnitude_problem, mask_problem, scale_problems, sign_problem
 from lora.config.grids import Source
-from lora.config.model import Checks, Config, GridSettings
+from lora.config.model import Checks, GridSettings
 from lora.config.simulated import SimulatedSource
 from lora.config.sources import matching_files
 from lora.errors import InputError, collected_notes
@@ -178,10 +178,3 @@ def check_sources(
         )
     found.require_none()
     files.write_text(readings, "\n".join([*found.readings, ""]))
-
-
-def check(config: Config) -> Findings:
-    """Moved to `lora.running.checking`."""
-    from lora.running.checking import check
-
-    return check(config)

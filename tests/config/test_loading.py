@@ -1,8 +1,14 @@
+import json
+from pathlib import Path
+
+import jsonschema
 import pytest
+import yaml
 
 import lora
 from lora.config.sources import matching_files
 from lora.errors import InputError
+from lora.files import bundled
 
 
 def test_paths_are_relative_to_the_config_and_defaults_are_the_methods(tiny, monkeypatch, tmp_path):
@@ -79,3 +85,38 @@ def test_a_glob_counts_numbers_and_takes_brackets_in_folders_literally(tmp_path)
     for month in (10, 2, 1):
         (folder / f"q_{month}.nc").touch()
     assert [p.name for p in matching_files(folder / "q_*.nc")] == ["q_1.nc", "q_2.nc", "q_10.nc"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name: " + "[" * 5000 + "]" * 5000, "nested over 30 levels"),
+        ("".join(" " * n + "a:\n" for n in range(2000)), "nested over 30 levels"),
+        ("name: " + "- " * 5000, "line 1"),
+        ("name: &a [*a]", "inside its own anchor"),
+        (
+            "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(5000)),
+            "nested",
+        ),
+        (
+            "a0: &a0 [x]\n"
+            + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(10)),
+            "with its aliases it holds over 200,000 values",
+        ),
+    ],
+    ids=["brackets", "indents", "dashes", "cycle", "deep aliases", "wide aliases"],
+)
+def test_a_vast_structure_is_refused(tmp_path, text, message):
+    (tmp_path / "config.yaml").write_text(text)
+    with pytest.raises(lora.InputError, match=f"config.yaml.*{message}"):
+        lora.load_config(tmp_path / "config.yaml")
+
+
+def test_the_schema_takes_real_configs_and_catches_a_slip():
+    schema = json.loads(bundled("workflow/schemas/config.schema.json").read_text())
+    for name in ("config.yaml", "docs/how-to/earth2observe.yaml"):
+        config = yaml.safe_load((Path(__file__).parents[2] / name).read_text())
+        jsonschema.validate(config, schema)
+    for slip in ({"method": "lora-minus"}, {"screening": {"min_month": 5}}):
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate(config | slip, schema)

@@ -12,27 +12,24 @@ import pytest
 import xarray as xr
 
 from tests.support.running import LORA, cli
+from tests.support.tiny import Tiny
 
 pytestmark = pytest.mark.slow
 
 STAGES = (
-    *(
-        "build domain",
-        "read maps",
-        "locate gauges",
-        "decode source",
-        "aggregate members",
-        "screen gauges",
-    ),
-    *(
-        "fit regions",
-        "write runoff",
-        "write regions",
-        "cross validate",
-        "score products",
-        "write report",
-        "record run",
-    ),
+    "build domain",
+    "read maps",
+    "locate gauges",
+    "decode source",
+    "aggregate members",
+    "screen gauges",
+    "fit regions",
+    "write runoff",
+    "write regions",
+    "cross validate",
+    "score products",
+    "write report",
+    "record run",
 )
 
 
@@ -63,8 +60,10 @@ def wait_for(process, *texts):
 
 
 @pytest.fixture
-def small(tiny):
-    tiny.members = {name: tiny.members[name] for name in "ab"}
+def small(tmp_path):
+    tiny = Tiny(tmp_path / 'l\'été "2020" {a} [b] $c' / "inputs")
+    tiny.members = {"a": tiny.members["a"]}
+    tiny.config["validation"] = {"methods": ["lora"]}
     tiny.write()
     return tiny
 
@@ -88,7 +87,15 @@ def test_a_kill_in_every_stage_then_the_same_command_finishes(small):
     assert inputs == {path: path.stat().st_mtime_ns for path in small.folder.iterdir()}
 
 
-def test_ctrl_c_a_killed_runner_and_a_second_run(small):
+def kill_jobs_of(process):
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        with contextlib.suppress(OSError):
+            pid = int(path.parent.name)
+            if os.getsid(pid) == process.pid and b".snakemake/scripts" in path.read_bytes():
+                os.kill(pid, signal.SIGKILL)
+
+
+def test_a_second_run_ctrl_c_a_killed_job_and_a_killed_runner(small):
     arguments = ("run", small.folder / "config.yaml", "--out", small.out, "--product-only")
     with running(small, "--product-only") as process:
         wait_for(process, "build domain")
@@ -101,23 +108,15 @@ def test_ctrl_c_a_killed_runner_and_a_second_run(small):
         assert (
             process.wait() == 1 and "The same command resumes" in rest and "Traceback" not in rest
         )
+    with running(small, "--product-only", "--cores", "1") as process:
+        wait_for(process, "check sources")
+        kill_jobs_of(process)
+        assert "check sources was killed" in process.stdout.read() and process.wait() == 1
     with running(small, "--product-only") as process:
         wait_for(process, "fit regions")
         process.kill()  # the runner alone; its job lives on
         process.wait()
         assert "Runoff " in cli(*arguments)
-
-
-@pytest.mark.skipif(not Path("/proc/self").exists(), reason="needs /proc to find the job")
-def test_a_killed_job_is_named(small):
-    with running(small, "--product-only", "--cores", "1") as process:
-        wait_for(process, "fit regions")
-        for path in Path("/proc").glob("[0-9]*/cmdline"):
-            with contextlib.suppress(OSError):
-                pid = int(path.parent.name)
-                if os.getsid(pid) == process.pid and b".fit_regions.py" in path.read_bytes():
-                    os.kill(pid, signal.SIGKILL)
-        assert "fit regions was killed" in process.stdout.read() and process.wait() == 1
 
 
 def test_a_write_that_fails_midway_leaves_no_file_and_says_why(small):
@@ -133,7 +132,7 @@ def test_a_write_that_fails_midway_leaves_no_file_and_says_why(small):
 
 def on_small_disk(folder, script, *arguments):
     """Run a shell script with a private file system at `folder`, gone when the script ends."""
-    folder.mkdir()
+    folder.mkdir(parents=True)
     namespace = ["unshare", "--user", "--map-root-user", "--mount", "sh", "-c"]
     mount = 'mount -t tmpfs -o size=600k none "$0" && '
     if (

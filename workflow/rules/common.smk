@@ -62,7 +62,7 @@ def source(wildcards):
 
 def token(wildcards):
     out = Path(rules.write_runoff.output.runoff).parent
-    return bookkeeper_token(out, renew=workflow.is_main_process)
+    return local(str(bookkeeper_token(out, renew=workflow.is_main_process)))
 
 
 # These take the path of runoff.nc, which shows the run's folder also under a module's prefix.

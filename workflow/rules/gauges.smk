@@ -13,7 +13,7 @@ rule locate_gauges:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory_mb(1000),
+        mem_mb=PLAN.network_memory_mb(),
         runtime=60,
     params:
         sources=settings("gauges"),

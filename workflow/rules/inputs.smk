@@ -51,7 +51,7 @@ rule build_domain:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory_mb(1000),
+        mem_mb=PLAN.network_memory_mb(),
         runtime=60,
     params:
         grid=settings("grid"),
