@@ -36,6 +36,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0 when done, 2 if the input is at fault, and otherwise 1."""
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--") if "--" in words and words[0] == "run" else len(words)
     arguments = make_parser().parse_args(words[:split])

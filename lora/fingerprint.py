@@ -12,7 +12,7 @@ from lora.files import bundled
 from lora.version import __version__
 
 if TYPE_CHECKING:
-    from lora.config.model import Study
+    from lora.config.model import Named
 
 _PACKAGE = Path(__file__).parent
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
@@ -69,7 +69,7 @@ def all_files(value: object) -> list[Path]:
     )
 
 
-def local_files(config: "Study") -> list[Path]:
+def local_files(config: "Named") -> list[Path]:
     """A config's files, but for those that are downloaded."""
     return all_files([path for path in named_paths(config) if path not in config.downloads])
 

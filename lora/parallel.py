@@ -23,6 +23,7 @@ def die_with_parent() -> None:
 
 
 def blocks(count: int, size: int) -> list[range]:
+    """`range(count)` in consecutive pieces of at most `size`."""
     return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
@@ -43,6 +44,8 @@ def _call(task: Callable[[Item], Result], item: Item) -> Result:
 
 @dataclass(frozen=True)
 class Workers:
+    """So many local threads, or else the dask cluster at the scheduler's address."""
+
     threads: int = 1
     scheduler: str | None = None
 

@@ -36,6 +36,8 @@ else:
 
 
 class Period(Section):
+    """The months of a run."""
+
     start: Month = Field(description="First month, as `1981-01`.")
     end: Month = Field(description="Last month, included.")
 
@@ -49,12 +51,15 @@ class Period(Section):
 
     @property
     def months(self) -> "TimeArray":
+        """Every month, as `datetime64[M]`."""
         import numpy as np
 
         return np.arange(np.datetime64(self.start), np.datetime64(self.end) + 1)
 
 
 class Bounds(Section):
+    """The edges of a regional grid, in degrees."""
+
     west: float = Field(ge=-180, le=360, description="Western edge, degrees east.")
     south: float = Field(ge=-90, le=90, description="Southern edge, degrees north.")
     east: float = Field(ge=-180, le=360, description="Eastern edge; below `west` to cross 180°.")
@@ -62,6 +67,8 @@ class Bounds(Section):
 
 
 class GridSettings(Section):
+    """The regular grid of the product."""
+
     resolution: float = Field(0.5, gt=0, description="Cell size in degrees.")
     bounds: Bounds | None = Field(None, description="Edges of a regional grid; else the globe.")
     remapping: Literal["conservative", "bilinear"] = Field(
@@ -92,6 +99,7 @@ class GridSettings(Section):
 
     @property
     def target(self) -> "Grid":
+        """The grid that these settings describe."""
         from lora.grid import Grid
 
         west, north, rows, columns = self._layout()
@@ -101,6 +109,8 @@ class GridSettings(Section):
 
 
 class Member(Section):
+    """A model to merge."""
+
     runoff: Source = Field(description="Gridded total runoff.")
     discharge: Literal["routed"] | Source | None = Field(
         None,
@@ -110,6 +120,8 @@ class Member(Section):
 
 
 class Rival(Section):
+    """A product that is scored, and not merged."""
+
     runoff: Source | None = Field(None, description="Gridded runoff, aggregated over each basin.")
     discharge: Source | None = Field(None, description="Discharge: a grid, or a table by gauge.")
 
@@ -121,12 +133,16 @@ class Rival(Section):
 
 
 class Completeness(Section):
+    """When daily values make a month."""
+
     min_days_fraction: Fraction = Field(
         0.8, description="Share of a month's days that must have a value for it to count."
     )
 
 
 class Screening(Section):
+    """Which gauges are kept."""
+
     min_area_km2: float = Field(8000, ge=0, description="Smallest basin kept.")
     min_months: int = Field(60, ge=2, description="Shortest record kept, within the period.")
     irrigated: MapSource | None = Field(None, description="Map of the irrigated share of land.")
@@ -155,6 +171,8 @@ class Screening(Section):
 
 
 class Weighting(Section):
+    """The fit at a gauge."""
+
     large_basin_km2: float = Field(
         100_000, ge=0, description="From this area on, members take part through their discharge."
     )
@@ -164,6 +182,8 @@ class Weighting(Section):
 
 
 class Transfer(Section):
+    """Which gauges are donors, and how they are pooled."""
+
     donors: int = Field(3, ge=1, description="Donors pooled for each receptor by `lora`.")
     pooling: Literal["depth", "discharge"] = Field(
         "depth", description="Pool donors as depth, or in m³/s."
@@ -183,6 +203,8 @@ class Transfer(Section):
 
 
 class Checks(Section):
+    """What counts as an implausible member."""
+
     max_runoff_ratio: float = Field(
         10, gt=1, description="Largest factor between a member and the others, or the gauges."
     )
@@ -192,11 +214,15 @@ class Checks(Section):
 
 
 class Subset(Section):
+    """A mean of chosen members."""
+
     name: str = Field(description="Name of the subset's mean in scores and report.")
     members: list[str] = Field(min_length=1, description="Members to average.")
 
 
 class Validation(Section):
+    """What is tested, and against what."""
+
     methods: list[MethodName] | None = Field(
         None, description="Methods to test; by default all. The delivered one always is."
     )
@@ -208,24 +234,16 @@ class Validation(Section):
 
 
 class Cluster(Section):
+    """A dask cluster for the heavy stages."""
+
     scheduler: str = Field(description="Address of a dask scheduler, as `tcp://host:8786`.")
 
 
-class Study(Section):
-    """What a run and a benchmark both state."""
+class Named(Section):
+    """What every kind of config file states, and where it and its downloads lie."""
 
     format_version: int = Field(FORMAT_VERSION, description="Version of this file's format.")
     name: str = Field(description="Names the output folder and the released files.")
-    period: Period = Field(description="Months to cover.")
-    grid: GridSettings = Field(default_factory=GridSettings, description="Target grid.")
-    network: NetworkSettings | None = Field(None, description="River network that defines basins.")
-    basins: BasinPolygons | None = Field(None, description="Polygons, in place of `network`.")
-    allocation: Allocation = Field(
-        default_factory=Allocation, description="Placing gauges on the network."
-    )
-    completeness: Completeness = Field(
-        default_factory=Completeness, description="Making months of daily values."
-    )
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
     _downloads: dict[Path, str] = PrivateAttr(default_factory=dict)
@@ -271,6 +289,21 @@ class Study(Section):
                 f"{name!r} cannot name a folder. Leave out slashes and invisible characters."
             )
         return name
+
+
+class Study(Named):
+    """What a run and a benchmark both state."""
+
+    period: Period = Field(description="Months to cover.")
+    grid: GridSettings = Field(default_factory=GridSettings, description="Target grid.")
+    network: NetworkSettings | None = Field(None, description="River network that defines basins.")
+    basins: BasinPolygons | None = Field(None, description="Polygons, in place of `network`.")
+    allocation: Allocation = Field(
+        default_factory=Allocation, description="Placing gauges on the network."
+    )
+    completeness: Completeness = Field(
+        default_factory=Completeness, description="Making months of daily values."
+    )
 
 
 class Config(Study):

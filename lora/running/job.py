@@ -10,7 +10,6 @@ Each parameter of the stage is filled by name:
 - any other dataclass: its fields, by these same rules.
 """
 
-import atexit
 import contextlib
 import fcntl
 import gc
@@ -33,6 +32,7 @@ from lora.errors import InputError, collected_notes, describe_failure
 from lora.parallel import Workers
 from lora.running.folder import JOBS_LOCK
 from lora.running.logs import BAD_INPUT, FAILURE, LogWriter, inside, notes_behind
+from lora.temporary import remove_temporary_folders
 
 # LORA divides its work itself, and its sums must not depend on the number of cores.
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -154,7 +154,7 @@ def run_stage(location: str, snakemake: Any) -> typing.NoReturn:
     """Run the stage at `module:function` for a rule's script, and end the process."""
     os.environ.update(_ONE_THREAD)
     status = _exit_status(location, snakemake)
-    atexit._run_exitfuncs()  # removes unpacked archives
+    remove_temporary_folders()
     # Everything is closed by now. Tearing the interpreter down takes as long as a small job, and
     # HDF5 can crash in it after a failed write.
     os._exit(status)
