@@ -16,6 +16,10 @@ _MARKS = (
 )
 
 
+class NotText(InputError):
+    """A file that should hold text holds something else."""
+
+
 def _as_cp1252(error: Any) -> tuple[str, int]:
     """For the bytes that are not UTF-8, so that one stray byte does not garble the rest."""
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
@@ -63,5 +67,5 @@ def decode_text(data: bytes, path: Path, encoding: str | None = None) -> str:
                 "set `encoding`."
             )
     if "\0" in text:
-        raise InputError(f"{path} is a binary file of no kind that LORA knows. Save it as CSV.")
+        raise NotText(f"{path} is a binary file of no kind that LORA knows. Save it as CSV.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,15 +1,16 @@
-import csv
+"""Synthetic files in the layouts of agencies and data sets."""
 
-import numpy as np
+import json
+import sqlite3
+from contextlib import closing
+
 import pytest
-import xarray as xr
 
 from lora.config.gauges import GaugeSource
 from lora.errors import InputError
 from lora.readers.gauges.catalogue import read_source
 from lora.readers.gauges.records import Station
-from tests.support.grids import months
-from tests.support.running import cli
+from tests.support.gauge_files import CFS, JANUARY, daily, first_values, read_series
 
 GRDC = """# Title: GRDC STATION DATA FILE
 # GRDC-No.: 0042
@@ -25,34 +26,12 @@ GRDC = """# Title: GRDC STATION DATA FILE
 # DATA
 YYYY-MM-DD;hh:mm; {}
 """
-JANUARY = np.arange("1990-01", "1990-02", dtype="M8[D]")
 
 
 def read(path, content=None, **options):
     if content:
         path.write_bytes(content.encode("cp1252"))
     return read_source(GaugeSource(series=path, **options), 0.8)
-
-
-def test_real_files_give_the_independent_values(shared):
-    with (shared / "formats/expected.csv").open() as file:
-        for row in csv.DictReader(file):
-            printed = csv.DictReader(
-                line for line in cli("gauges", shared / "formats" / row["file"]).splitlines()
-            )
-            (found,) = [r for r in printed if (r["id"], r["month"]) == (row["id"], row["month"])]
-            assert float(found["discharge_m3s"]) == pytest.approx(
-                float(row["discharge_m3s"]), rel=1e-5
-            )
-
-
-def test_real_netcdf(shared):
-    amazon = read(shared / "formats/dai_50_rivers.nc")[0]
-    assert amazon.station.id == "Amazon" and 1.9e5 < amazon.values.mean() < 2.3e5
-    broken = shared / "formats/broken/GRDC-Monthly.nc"
-    with pytest.raises(InputError, match="`time` has no units.*`first_month`"):
-        read(broken)
-    assert read(broken, first_month="1879-01")[0].station.name == "CONGO RIVER at KINSHASA"
 
 
 def test_grdc_monthly_prefers_the_original_and_heeds_completeness(tmp_path):
@@ -107,43 +86,6 @@ def test_usgs_with_two_sites_a_stage_column_and_ice(tmp_path):
     assert found == pytest.approx({"01": 2.8316847, "02": 28.316847})
 
 
-FLOW = np.array([[1.0, 2, 3], [4, 5, 6]])
-TIMES = months("1990-01", 3).astype("M8[s]")
-PLACES = {"lat": ("station", [1.0, 2]), "lon": ("station", [3.0, 4])}
-CF_IDS = {"code": ("station", np.array([b"01", b"02"]), {"cf_role": "timeseries_id"})}
-LAYOUTS = {
-    "orthogonal": {"q": (("station", "time"), FLOW, {"units": "m3 s-1"}), "time": TIMES, **CF_IDS},
-    "ragged": {
-        "q": ("obs", FLOW.ravel(), {"units": "m3 s-1"}),
-        "time": ("obs", np.tile(TIMES, 2)),
-        "size": ("station", [3, 3], {"sample_dimension": "obs"}),
-        **CF_IDS,
-    },
-    "indexed": {
-        "q": ("obs", FLOW.T.ravel(), {"units": "m3 s-1"}),
-        "time": ("obs", TIMES.repeat(2)),
-        "which": ("obs", [0, 1] * 3, {"instance_dimension": "station"}),
-        **CF_IDS,
-    },
-    "Dai and Trenberth": {
-        "FLOW": (("time", "station"), FLOW.T, {"units": "m3/s"}),
-        "time": [199001, 199002, 199003],
-        "id": ("station", ["01", "02"]),
-    },
-}
-
-
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_netcdf_layouts(tmp_path, layout):
-    xr.Dataset(LAYOUTS[layout] | PLACES).to_netcdf(tmp_path / "a.nc")
-    found = read(tmp_path / "a.nc")
-    assert [(s.station.id, s.station.lat, str(s.times[0])) for s in found] == [
-        ("01", 1, "1990-01"),
-        ("02", 2, "1990-01"),
-    ]
-    np.testing.assert_array_equal([series.values for series in found], FLOW)
-
-
 @pytest.mark.parametrize(
     ("header", "flow", "level", "separator"),
     [
@@ -180,10 +122,132 @@ def test_two_places_with_one_id_are_never_merged(tmp_path):
         read(tmp_path / "*")
 
 
-def test_a_netcdf_file_of_one_station_with_daily_values(tmp_path):
-    variables = {"flow": ("time", np.full(31, 100.0), {"units": "ft3 s-1"}), "lat": 1.0, "lon": 2.0}
-    variables["station"] = ((), "007", {"cf_role": "timeseries_id"})
-    xr.Dataset(variables, {"time": JANUARY.astype("M8[s]") + 43200}).to_netcdf(tmp_path / "a.nc")
-    (series,) = read(tmp_path / "a.nc")
-    assert (series.station.id, series.station.lon) == ("007", 2)
-    assert series.values == pytest.approx([2.8316847])
+DAYS = range(1, 32)
+API = (
+    "x,y,id,monitoring_location_id,parameter_code,statistic_id,time,value,unit_of_measure,qualifier"
+)
+NRFA = """file,timestamp,2020-01-01T00:00:00
+station,id,99001
+station,name,Synthetic at Nowhere
+station,gridReference,TG5140913177
+station,stationComment,"Made up, with flows of 3 l/s"
+dataType,id,gdf
+dataType,parameter,Flow
+dataType,units,m3/s
+dataType,measurementType,Mean
+data,first,1990-01-01"""
+BUREAU = """#,"Hydrologic Reference Stations"
+#,"Daily streamflow (ML/day) and quality code"
+#,"Synthetic Creek (999001)"
+#,"Catchment area:", 25.0,"km^2"
+#,"Location:", 147.5,"degrees E", 36.5,"degrees S"
+"""
+MHM = (
+    "0042:GAUGE 1 (Abfluss)\nnodata -1\nn 1 measurements per day [1, 1440]\nstart 1990 01 01 00 00"
+)
+HUBEAU = "code_site;code_station;date_obs_elab;resultat_obs_elab;date_prod;grandeur_hydro_elab"
+
+
+def by_day(header, start, stem, values, separator=","):
+    """One row for January, with a column and a flag for each day."""
+    headings = [stem.format(day) for day in DAYS]
+    return f"{header}{separator.join(headings)}\n{start}{separator.join(values)}\n"
+
+
+# The file's name, its content, and the id and January's flow that it gives.
+LAYOUTS = [
+    ("a", daily(API, "-89,43,r{n},USGS-01,00060,00003,{date},100,ft^3/s,") + daily("", "-89,43,s{n},USGS-01,00060,00001,{date},900,ft^3/s,") + daily("", "-89,43,t{n},USGS-01,00065,00003,{date},4,ft,"), "USGS-01", 100 * CFS),
+    ("a", daily("datetime,site_no,00060_Maximum,00060_Mean,00060_Mean_cd,00065_Mean", "{date} 00:00:00+00:00,01,900,100,A,4"), "01", 100 * CFS),
+    ("a", daily('"","agency_cd","site_no","Date","X_00060_00003","X_00060_00003_cd"', '"{day}","USGS","01",{date},100,"A"'), "01", 100 * CFS),
+    ("a", daily("agency_cd,site_no,Date,Flow,Flow_cd,GH", "USGS,01,{date},100,A,4"), "01", 100 * CFS),
+    ("a", daily("datetime,site_no,00060,00060_cd", "{date} 12:00:00-05:00,01,100,A"), "01", 100 * CFS),
+    ("a", "agency_cd\tsite_no\tparameter_cd\tts_id\tyear_nu\tmonth_nu\tmean_va\n5s\t15s\t5s\t3n\t4s\t2s\t12n\nUSGS\t01\t00060\t7\t1990\t1\t100\n", "01", 100 * CFS),
+    ("a", by_day("STATION_NUMBER,YEAR,MONTH,MONTHLY_MEAN,", "X1,1990,1,99,", "FLOW{0},FLOW_SYMBOL{0}", [f"{day},B" for day in DAYS]), "X1", 16),
+    ("a", by_day("Versão Web\nEstacaoCodigo;NivelConsistencia;Data;Hora;MediaDiaria;Media;", "5;1;01/01/1990;;1;9;", "Vazao{:02}", ["1,234"] * 31, ";"), "5", 1.234),
+    ("a", daily(HUBEAU, "K1;K101;{date};5000.0;2021-01-01T00:00:00Z;QmnJ") + daily("", "K1;K101;{date};9000.0;2021-01-01T00:00:00Z;QIXnJ") + daily("", "K1;K101;{date};700.0;2021-01-01T00:00:00Z;HIXnJ"), "K101", 5),
+    ("a", f"{HUBEAU}\nK1;;1990-01-01;5000.0;2021-01-01T00:00:00Z;QmM\n", "K1", 5),
+    ("a", daily(NRFA, "{date},5.000") + "1990-02-01,,M\n", "99001", 5),
+    ("a", daily(BUREAU + "Date,Flow (ML),Bureau QCode", "{date},432,A"), "999001", 5),
+    ("a", daily(BUREAU + "Date,Q,QCode", "{date},432,10"), "999001", 5),
+    ("a", daily(MHM, "1990  01  {day:02}  00  00  5.000") + "1990 02 01 00 00 -1\n", "0042", 5),
+    ("a", daily("", "01000001 1990 01 {day:02}  100.00 A:e"), "01000001", 100 * CFS),
+    ("CAMELS_GB_hydromet_timeseries_99001_19701001-20150930.csv", daily("date,precipitation,discharge_spec,discharge_vol", "{date},1,2,5"), "99001", 5),
+    ("CAMELS_DE_hydromet_timeseries_DE1.csv", daily("date,discharge_vol_obs,discharge_spec_obs,water_level_obs", "{date},5,2,1"), "DE1", 5),
+    ("CAMELS_CH_obs_based_2001.csv", daily("date;discharge_vol(m3/s);discharge_spec(mm/d);waterlevel(m)", "{date};5.125;2;1"), "2001", 5.125),
+    ("10000001_streamflow_m3s.txt", daily("year month day streamflow_m3s qual_control_by_ana qual_flag", "1990 1 {day} 5 1 1"), "10000001", 5),
+    ("a.csv", daily("# Station code : A1\ntsd_date;tsd_q_l;tsd_q_mm;tsd_val_s;tsd_prec", "199001{day:02};5000;0.599;16;0.1"), "A1", 5),
+    ("catchment_id_7_NAME.csv", daily("Year,Month,Day,Qobs_m3s,Qobs_mm,Pobs_mm,Tobs_C", "1990,1,{day},5,1,2,3"), "7", 5),
+    ("CAMELS_DK_obs_based_12.csv", daily("time,precipitation,DKM_dtp,Qdkm,Qobs", "{date},1,2,9,5"), "12", 5),
+    ("ID_3.csv", daily("YYYY;MM;DD;qobs;ckhs;qceq;qcol", "1990;1;{day};5.125;1;0;0"), "3", 5.125),
+    ("ID_3.csv", daily("YYYY;MM;DD;hh;mm;qobs;ckhs", "1990;1;{day};0;0;4;1") + daily("", "1990;1;{day};12;30;6;1"), "3", 5),
+    ("a", json.dumps({"features": [{"geometry": {"type": "Point", "coordinates": [-89, 43]}, "properties": {"monitoring_location_id": "USGS-01", "parameter_code": "00060", "time": str(day), "value": "100", "unit_of_measure": "ft^3/s", "qualifier": None}} for day in JANUARY]}), "USGS-01", 100 * CFS),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("name", "content", "id", "flow"), LAYOUTS, ids=range(len(LAYOUTS)))
+def test_providers(tmp_path, name, content, id, flow):
+    (series,) = read_series(tmp_path / name, content)
+    assert (series.station.id, str(series.times[0])) == (id, "1990-01")
+    assert series.values == pytest.approx([flow])
+
+
+def test_positions_that_providers_state(tmp_path):
+    def place(content):
+        station = read_series(tmp_path / "a", content)[0].station
+        return station.lat, station.lon
+
+    # The Ordnance Survey's worked example: 52° 39' 28.7" N, 1° 42' 57.8" E in ETRS89.
+    assert place(daily(NRFA, "{date},5")) == pytest.approx((52.65798, 1.71605), abs=1e-4)
+    assert place(daily(BUREAU + "Date,Q", "{date},5")) == (-36.5, 147.5)
+    assert place(LAYOUTS[0][1]) == place(LAYOUTS[-1][1]) == (43, -89)
+
+
+@pytest.mark.parametrize(
+    ("header", "wet", "dry"),
+    [
+        ("agency_cd\tsite_no\tdatetime\t1_00060_00003\t1_00060_00003_cd", "USGS\t01\t{date}\t310\tP", "USGS\t01\t{date}\tZFl\tP"),
+        ("agency_cd\tsite_no\tdatetime\t1_00060_00003\t1_00060_00003_cd", "USGS\t01\t{date}\t310\tP", "USGS\t01\t{date}\tDry\tP"),
+        ("datetime,site_no,00060_Mean,00060_Mean_cd", "{date},01,310,P", '{date},01,-999999,"P, ZFl"'),
+        (API, "0,0,{n},01,00060,00003,{date},310,ft^3/s,", "0,0,{n},01,00060,00003,{date},,ft^3/s,['DRY']"),
+    ],
+)  # fmt: skip
+def test_a_dry_day_is_a_zero(tmp_path, header, wet, dry):
+    rows = daily(header, wet).splitlines()[:2] + daily("", dry).splitlines()[1:]
+    assert first_values(tmp_path / "a", "\n".join(rows)) == {"01": pytest.approx(10 * CFS)}
+
+
+def test_ana_prefers_checked_rows_and_keeps_levels_apart(tmp_path):
+    header = "EstacaoCodigo;NivelConsistencia;Data;Hora;MediaDiaria;"
+    raw = by_day(header, "5;1;01/02/1990;;1;", "Vazao{:02}", ["9"] * 31, ";")
+    content = raw + "5;2;01/02/1990;;1;" + ";".join(["2,5"] * 28 + [""] * 3)
+    (series,) = read_series(tmp_path / "a", content)
+    assert (str(series.times[0]), series.values.tolist()) == ("1990-02", [2.5])
+    with pytest.raises(InputError, match="holds no discharge"):
+        read_series(tmp_path / "a", content.replace("Vazao", "Cota"))
+    assert first_values(tmp_path / "a", quantity="level") == {"5": pytest.approx(0.025)}
+
+
+@pytest.mark.parametrize(
+    "change", [("parameter,Flow", "parameter,Rainfall"), ("Type,Mean", "Type,Maximum")]
+)
+def test_nrfa_files_of_other_series(tmp_path, change):
+    with pytest.raises(InputError, match="holds no discharge"):
+        read_series(tmp_path / "a", daily(NRFA.replace(*change), "{date},5"))
+
+
+def test_the_hydat_database(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / "hydat #1.sqlite3")) as database, database:
+        flows = ", ".join(f"FLOW{day}" for day in DAYS)
+        database.execute(f"CREATE TABLE DLY_FLOWS (STATION_NUMBER, YEAR, MONTH, {flows})")
+        for id in ("X1", "X2"):
+            database.execute(
+                f"INSERT INTO DLY_FLOWS VALUES ({', '.join('?' * 34)})",
+                (id, 1990, 4, *range(1, 31), None),
+            )
+        columns = "STATION_NUMBER, STATION_NAME, LATITUDE, LONGITUDE, DRAINAGE_AREA_GROSS"
+        database.execute(f"CREATE TABLE STATIONS ({columns})")
+        database.execute("INSERT INTO STATIONS VALUES ('X1', 'Synthetic', 50, -90, 12)")
+    assert first_values(path) == {"X1": 15.5, "X2": 15.5}
+    (stations := tmp_path / "s.csv").write_text("id,lat,lon\nX1,,\n")
+    (series,) = read_series(path, stations=stations)
+    assert series.station == Station("X1", "Synthetic", 50, -90, 12)

@@ -33,7 +33,7 @@ class Provider:
     # Its headings and metadata keys, as plain ones. Blank is a column of no interest.
     means: dict[str, str] = field(default_factory=dict)
     codes: dict[str, str] = field(default_factory=dict)  # the same for its parameter codes
-    needs_units: bool = False  # an export that leaves out its units is not in m³/s
+    flow_units: str = ""  # to advise for an export that leaves out what its values are
     columns: tuple[str, ...] = ()  # plain headings, for a file that has no header row
     facts: tuple[str, ...] = ()  # patterns whose named groups add metadata from the title lines
     station_name: str = ""  # a template over the metadata
@@ -105,7 +105,7 @@ PROVIDERS = (
         "USGS Water Data API",
         has=("monitoring_location_id", "parameter_code|unit_of_measure|value"),
         means={"id|daily_id": ""},
-        needs_units=True,
+        flow_units="ft3/s",
         zero_marks=_USGS_ZERO,
     ),
     USGS,
@@ -151,7 +151,7 @@ PROVIDERS = (
             "h": "level (mm)",
             "hix(m|n?j)": "peak level",
         },
-        needs_units=True,
+        flow_units="L/s",
         decimal=".",
     ),
     Provider(

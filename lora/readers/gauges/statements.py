@@ -146,15 +146,15 @@ class Statements:
         doubt, example = "", default
         if column.meaning.unexplained:
             doubt = f"`{column.heading}` has {column.meaning.unexplained!r}, which is no known unit"
-        elif self.provider.needs_units:
-            doubt = f"the columns in which {self.provider.name} gives them were left out"
+        elif self.provider.flow_units:
+            doubt = f"it lacks the columns in which {self.provider.name} tells flows from levels"
+            example = self.provider.flow_units if self.file.quantity == "discharge" else default
         elif (hinted := _units_in_name(path.stem, self.file.quantity)) not in (None, default):
-            doubt, example = f"its name suggests {hinted}", f"{hinted}"
+            doubt, example = f"its name suggests {hinted}", str(hinted)
         if doubt:
-            usual = next(iter(self.provider.codes.values()), "").partition("(")[2].rstrip(")")
             raise InputError(
                 f"{path} does not state its units, and {doubt}. "
-                f"Set the true ones, as in `units: {usual or example}`."
+                f"Set the true ones, as in `units: {example}`."
             )
         if column.heading == "streamflow" and _CARAVAN_NAME.fullmatch(path.stem):
             note(f"{path.name} was read in m3/s. If it is cut from Caravan, set `units: mm/day`.")

@@ -11,7 +11,7 @@ from typing import Any
 from lora.errors import InputError, some
 from lora.readers.archives import on_disk
 from lora.readers.file_kinds import damaged
-from lora.text import decode_text, read_bytes
+from lora.text import NotText, decode_text, read_bytes
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
@@ -22,7 +22,13 @@ class NotATable(InputError):
 
 def file_text(path: Path, encoding: str | None) -> str:
     """The text of a file, which may lie in an archive."""
-    return decode_text(read_bytes(on_disk(path)), path, encoding)
+    data = read_bytes(on_disk(path))
+    if data.startswith(b"%PDF"):
+        raise NotATable(f"{path} is a PDF document. Download the series as CSV.")
+    try:
+        return decode_text(data, path, encoding)
+    except NotText as error:
+        raise NotATable(str(error)) from None
 
 
 def text_rows(path: Path, text: str, separator: str) -> Iterator[Row]:

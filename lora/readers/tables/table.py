@@ -216,8 +216,11 @@ def read_table(
     """
     tables, files = [], unpacked(path)
     for file in files:
-        if len(files) == 1 or file_kind(file) in ("text", "zip"):
+        try:
             tables.append(find_table(file, options, [first_row_where(is_header)]))
+        except InputError:
+            if len(files) == 1:  # among many, it may be a map or a manual
+                raise
     found = [table for table in tables if table]
     if not found:
         raise NotATable(f"{path} has no header row that LORA knows. It needs {expected}.")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lora.config.gauges import GaugeSource
 from lora.errors import note, some
-from lora.readers.archives import unpacked
+from lora.readers.archives import on_disk, unpacked
 from lora.readers.gauges.formats import grdc, gsim, hydat_database, netcdf, table, usgs_rdb
 from lora.readers.gauges.records import GaugeFile, NoSeries, Record
 from lora.readers.tables.sheets import NotATable
@@ -25,7 +25,10 @@ FORMATS = (
 
 
 def _records(file: GaugeFile) -> list[Record]:
-    return list(next(format for format in FORMATS if format.recognises(file)).read(file))
+    found = next(format for format in FORMATS if format.recognises(file))
+    if file.source.first_month and found is not netcdf.FORMAT:
+        note(f"{file.source.series.name}: a table has its own dates, so `first_month` is not used.")
+    return list(found.read(file))
 
 
 def read_records(
@@ -38,6 +41,8 @@ def read_records(
     records, refusals = [], {}
     for file in files:
         try:
+            if on_disk(file).is_file() and not on_disk(file).stat().st_size:
+                continue
             records += _records(GaugeFile(file, source, quantity, listed))
         except NotATable as refusal:
             refusals[file.name] = refusal

@@ -58,7 +58,7 @@ def _above_dates(rows: Iterable[list[str]]) -> int | None:
         seen.append(cells)
         if len(seen) > 2 and len(cells) > 1 and all(map(_holds_date, seen[-2:])):
             block = itertools.takewhile(
-                lambda row: len(row) == len(seen[-2]) and any(row[1:]) and not _holds_date(row),
+                lambda row: len(row) == len(seen[-2]) and any(row) and not _holds_date(row),
                 reversed(seen[-2 - _MOST_HEADER_ROWS : -2]),
             )
             above = list(block)
