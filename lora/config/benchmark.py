@@ -15,6 +15,8 @@ _QUANTITIES = {"discharge": ("runoff", "discharge"), "level": ("level",), "area"
 
 
 class Simulation(Section):
+    """One simulation, with exactly one source of the benchmark's variable."""
+
     runoff: Source | None = Field(None, description="Gridded runoff, aggregated over each basin.")
     discharge: Source | None = Field(None, description="Discharge: a grid, or a table by gauge.")
     level: Source | None = Field(None, description="Water level: a grid, or a table by site.")
@@ -22,17 +24,24 @@ class Simulation(Section):
     offset_m: float | Literal["mean"] = Field(
         0, description="Added to levels. `mean` removes each site's mean difference."
     )
+    datum: str | None = Field(None, description="Vertical datum of its levels, such as `EGM96`.")
 
     @property
     def sources(self) -> dict[str, Source]:
+        """The sources that are set, by their key."""
         return {key: value for key, value in vars(self).items() if isinstance(value, Source)}
 
 
 class Benchmark(Study):
+    """Simulations, the observations to score them against, and the baseline among them."""
+
     variable: Literal["discharge", "level", "area"] = Field(
         "discharge", description="What is scored."
     )
-    step: Literal["month", "day"] = Field("month", description="Time step of the scores.")
+    step: Literal["month", "day"] = Field(
+        "month",
+        description="Time step of the scores. If unset, satellite passes are scored by day.",
+    )
     simulations: dict[str, Simulation] = Field(min_length=1, description="Simulations, by name.")
     baseline: str = Field(description="The simulation that the others are compared with.")
     gauges: GaugeSources = Field([], description="Observed discharge or level.")
@@ -40,6 +49,9 @@ class Benchmark(Study):
     min_steps: int = Field(12, ge=1, description="Fewest observed steps at a scored site.")
     max_area_error_fraction: float = Field(0.2, ge=0, description="As in `screening`.")
     min_coverage_fraction: Fraction = Field(0.8, description="As in `screening`.")
+    max_distance_km: float = Field(
+        2, ge=0, le=50, description="How far a level's site may lie from its river or its partner."
+    )
     wet_fraction: float = Field(
         0.1, gt=0, le=1, description="Share of water from which a cell counts as wet."
     )
@@ -56,8 +68,9 @@ class Benchmark(Study):
                 raise ValueError(
                     f"simulations.{name} must have exactly one of: {', '.join(allowed)}."
                 )
-            if simulation.offset_m and self.variable != "level":
-                raise ValueError(f"simulations.{name}.offset_m applies to levels only. Remove it.")
+            for key in ("offset_m", "datum") if self.variable != "level" else ():
+                if getattr(simulation, key):
+                    raise ValueError(f"simulations.{name}.{key} applies to levels only. Remove it.")
         needed, other = (
             ("observed", "gauges") if self.variable == "area" else ("gauges", "observed")
         )
@@ -82,6 +95,7 @@ def _from_run(config: Config) -> dict[str, Any]:
 
 
 def load_benchmark(path: Path, baseline: str | None = None) -> Benchmark:
+    """Read a benchmark's config, or make one from a run's. `baseline` replaces the file's."""
     content = read_yaml(path)
     if "members" in content:
         content = _from_run(validate(Config, content, path))

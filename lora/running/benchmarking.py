@@ -6,13 +6,17 @@ from lora import ownership, paths
 from lora.config.benchmark import Benchmark
 from lora.downloads import fetch_missing
 from lora.errors import InputError, collected_notes
+from lora.files import write_csv
 from lora.fingerprint import all_files
 from lora.report.benchmark_page import Brief, summary_lines, write_benchmark
 from lora.running.folder import Say, exclusive, require_no_clash
 from lora.validation.benchmark import match
+from lora.validation.levels import SITE_COLUMNS
 from lora.validation.scoring import score_products
 
-_WRITTEN = ("report.html", "scores.csv", "comparisons.csv", "series.nc", "extent.csv")
+_ALWAYS = ("report.html", "scores.csv", "comparisons.csv", "series.nc")
+_BY_VARIABLE = {"level": "sites.csv", "area": "extent.csv"}
+_WRITTEN = (*_ALWAYS, *_BY_VARIABLE.values())
 
 
 def run_benchmark(config: Benchmark, out: Path, cores: int, say: Say) -> None:
@@ -21,14 +25,19 @@ def run_benchmark(config: Benchmark, out: Path, cores: int, say: Say) -> None:
         raise InputError(
             f"{out} holds a run, whose report would be replaced. Choose another --out."
         )
-    outputs = [*_WRITTEN[: None if config.variable == "area" else -1], paths.FIGURES.name]
+    outputs = [*_ALWAYS, *filter(None, [_BY_VARIABLE.get(config.variable)]), paths.FIGURES.name]
     fetch_missing(config.downloads)
     require_no_clash(out, outputs, all_files(config))
     with exclusive(out, say), collected_notes() as notes:
         say("Reading observations and simulations")
         matched = match(config)
         results = score_products(
-            matched.ids, matched.times, matched.observed, matched.series, config.min_steps
+            matched.ids,
+            matched.times,
+            matched.observed,
+            matched.series,
+            config.min_steps,
+            variable=config.variable,
         )
         say("Writing scores and report")
         wet_fraction = config.wet_fraction if config.variable == "area" else None
@@ -36,6 +45,8 @@ def run_benchmark(config: Benchmark, out: Path, cores: int, say: Say) -> None:
             config.name, config.variable, config.baseline, notes=notes, wet_fraction=wet_fraction
         )
         ownership.remove_own(*(out / name for name in _WRITTEN))
+        if matched.level_sites:
+            write_csv(out / _BY_VARIABLE["level"], SITE_COLUMNS, matched.level_sites)
         page = write_benchmark(out, matched, results, brief, cores)
     for line in [*(f"Note: {message}" for message in notes), "", *summary_lines(page, results)]:
         say(line)

@@ -1,12 +1,12 @@
 """Any simulations and their observations, brought to the same sites and times."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lora.arrays import FloatArray, TimeArray, present_mean
-from lora.basins.aggregation import aggregated_flow, values_at
+from lora.arrays import FloatArray, TimeArray
+from lora.basins.aggregation import aggregated_flow, discharge_at
 from lora.basins.catchments import Catchments, locate
 from lora.basins.domain import place_names, read_domain
 from lora.basins.flows import table_flows
@@ -26,15 +26,16 @@ from lora.readers.gauges.catalogue import Gauges, read_gauges
 from lora.readers.grids.fields import Field
 from lora.readers.grids.layers import is_grid, open_layers
 from lora.readers.grids.opening import open_field
-from lora.readers.grids.remapping import NearestPixels, PerPixelArea, Sampler
+from lora.readers.grids.remapping import PerPixelArea, Sampler
 from lora.readers.units import conversion
+from lora.validation.levels import read_levels
 
 MAX_AREA_VALUES = 300_000_000
 
 
 @dataclass(frozen=True)
 class Matched:
-    """Arrays are (site, time)."""
+    """Observations and simulations at the sites that can be scored. Arrays are (site, time)."""
 
     ids: list[str]
     names: list[str]
@@ -44,6 +45,7 @@ class Matched:
     observed: FloatArray
     series: dict[str, FloatArray]
     dropped: list[list[str]] = field(default_factory=list)  # id, name, reason
+    level_sites: list[dict[str, object]] = field(default_factory=list)  # `Levels.site_rows`
 
 
 def _times(config: Benchmark) -> TimeArray:
@@ -66,13 +68,8 @@ def _at_gauges(
 ) -> FloatArray:
     times, least = gauges.times, config.completeness.min_days_fraction
     if quantity != "runoff" and not is_grid(matching_files(source.path)[0]):
-        return table_flows(source, gauges.column("id").tolist(), times, least, quantity)
+        return table_flows(source, gauges.column("id").tolist(), times, least)
     opened = _opened(config, source, quantity)
-    if quantity == "level":
-        nearest = NearestPixels(
-            opened.first.y, opened.first.x, gauges.column("lat"), gauges.column("lon")
-        )
-        return np.stack(list(opened.means(times, nearest, least)), axis=1)
     if placed is None:
         raise InputError(
             f"{source.path} is a grid, so gauges must be placed on it. Give `network`."
@@ -80,7 +77,7 @@ def _at_gauges(
     land, basins = placed
     fields = opened.on_land(land, times, config.grid.remapping, least)
     if quantity == "discharge":
-        flows = values_at(fields, basins.cell)
+        flows = discharge_at(fields, basins)
     else:
         flows = aggregated_flow(fields, basins, config.min_coverage_fraction)
     if problem := sign_problem(flows, str(source.path)):
@@ -111,25 +108,35 @@ def _site_rules(
     )
 
 
-def _match_gauges(config: Benchmark) -> Matched:
-    gauges = read_gauges(
-        config.gauges, _times(config), config.completeness.min_days_fraction, config.variable
-    )
+def _match_levels(config: Benchmark) -> Matched:
+    levels = read_levels(config)
+    require_distinct_ids(levels.gauges)
+    series = {name: own.values for name, own in levels.simulations.items()}
+    baseline = levels.simulations[config.baseline]
+    unread = np.array(baseline.read_at) == "", lambda g: baseline.doubt[g] or "no position"
+    rules = [unread, *_site_rules(config, levels.gauges, None, series)]
+    return replace(_scored_sites(levels.gauges, series, rules), level_sites=levels.site_rows())
+
+
+def _match_flows(config: Benchmark) -> Matched:
+    gauges = read_gauges(config.gauges, _times(config), config.completeness.min_days_fraction)
     require_distinct_ids(gauges)
     placed = None
-    if config.variable == "discharge" and (config.network or config.basins):
+    if config.network or config.basins:
         domain = read_domain(config.grid.target, config.network, config.basins)
         placed = domain.land, locate(gauges, domain, config.allocation, config.basins)
     series = {}
     for name, simulation in config.simulations.items():
         ((quantity, source),) = simulation.sources.items()
         with about(f"simulations.{name}.{quantity}"):
-            values = _at_gauges(config, quantity, source, gauges, placed).astype(float)
-        by_mean = present_mean(gauges.observed - values, 1)[:, None]
-        series[name] = values + (by_mean if simulation.offset_m == "mean" else simulation.offset_m)
-    reasons = first_reasons(
-        _site_rules(config, gauges, placed and placed[1], series), len(gauges.stations)
-    )
+            series[name] = _at_gauges(config, quantity, source, gauges, placed).astype(float)
+    return _scored_sites(gauges, series, _site_rules(config, gauges, placed and placed[1], series))
+
+
+def _scored_sites(
+    gauges: Gauges, series: dict[str, FloatArray], rules: Iterable[DropCriterion]
+) -> Matched:
+    reasons = first_reasons(iter(rules), len(gauges.stations))
     kept = np.flatnonzero(np.array(reasons) == "")
     if not len(kept):
         raise InputError(
@@ -198,4 +205,6 @@ def _match_grids(config: Benchmark) -> Matched:
 
 
 def match(config: Benchmark) -> Matched:
-    return _match_grids(config) if config.variable == "area" else _match_gauges(config)
+    """Read a benchmark's observations and simulations, in m3 s-1, m or fractions of a cell."""
+    matchers = {"discharge": _match_flows, "level": _match_levels, "area": _match_grids}
+    return matchers[config.variable](config)

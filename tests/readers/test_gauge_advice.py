@@ -63,21 +63,51 @@ CASES = [
     ("id,date,parameter,value\nA,1990-01,AFL,5\nA,1990-01,W,9\n", "`variable: AFL`", {}, 5),
     ("date,A\n1990-01,5\n1990-04,6\n1990-07,7\n1990-10,8\n", "`time_step: month`", {}, 5),
     ("date,A\n1990-01-09,5\n1990-02-25,6\n", "`time_step: month`", {}, 5),
-    ("date,flow_raw,flow_final\n1990-01,9,5\n", "has flow_raw, flow_final. Set `variable`", {"variable": "flow_final", "units": "m3/s"}, 5),
-    ("date,flow_obs,flow_sim\n1990-01,5,9\n", "has flow_obs, flow_sim. Set `variable`", {"variable": "flow_obs"}, 5),
-    ("id,date,foo,bar\nA,1990-01,9,5\n", "Set `variable` to one of foo, bar", {"variable": "bar"}, 5),
-    (daily(RDB, "USGS\tA\t{date}\t9\t100"), "has 1_00060_00003, 2_00060_00003. Set `variable`", {"variable": "2_00060_00003"}, 100 * CFS),
+    (
+        "date,flow_raw,flow_final\n1990-01,9,5\n",
+        "has flow_raw, flow_final. Set `variable`",
+        {"variable": "flow_final", "units": "m3/s"},
+        5,
+    ),
+    (
+        "date,flow_obs,flow_sim\n1990-01,5,9\n",
+        "has flow_obs, flow_sim. Set `variable`",
+        {"variable": "flow_obs"},
+        5,
+    ),
+    (
+        "id,date,foo,bar\nA,1990-01,9,5\n",
+        "Set `variable` to one of foo, bar",
+        {"variable": "bar"},
+        5,
+    ),
+    (
+        daily(RDB, "USGS\tA\t{date}\t9\t100"),
+        "has 1_00060_00003, 2_00060_00003. Set `variable`",
+        {"variable": "2_00060_00003"},
+        100 * CFS,
+    ),
     ("Ort,date,flow\nA,1990-01,5\nB,1990-01,9\n", "set `id_column`", {"id_column": "Ort"}, 5),
-    ("Report\nwann,A\n199001,5\n199002,6\n", "set `header_row` and `date_column`", {"header_row": "2", "date_column": "wann"}, 5),
+    (
+        "Report\nwann,A\n199001,5\n199002,6\n",
+        "set `header_row` and `date_column`",
+        {"header_row": "2", "date_column": "wann"},
+        5,
+    ),
     ("1990-01,5\n1990-02,6\n", "`header_row: 0` and `variable: 2`", {}, 5),
     (workbook, "sheets Sheet, Final. Set `sheet`", {"sheet": "Final"}, 5),
     (netcdf(YEAR, flow=(5.0, {})), "`units: m3/s`", {}, 5),
     (netcdf(YEAR, xyz=(5.0, {})), "`variable: xyz`", {"units": "m3/s"}, 5),
-    (netcdf(YEAR, one=FLOW, two=(9.0, FLOW[1])), "has one, two. Set `variable`", {"variable": "one"}, 5),
+    (
+        netcdf(YEAR, one=FLOW, two=(9.0, FLOW[1])),
+        "has one, two. Set `variable`",
+        {"variable": "one"},
+        5,
+    ),
     (netcdf(np.arange(12), flow=FLOW), "`first_month`", {"first_month": "1990-01"}, 5),
     (netcdf(months("1990-02", 12).astype("M8[s]"), flow=FLOW), "`time_stamp: end`", {}, 5),
     (netcdf(YEAR[:1], flow=FLOW), "`time_step: month`", {}, 5),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("content", "remedy", "more", "flow"), CASES, ids=[c[1] for c in CASES])

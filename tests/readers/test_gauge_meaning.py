@@ -113,14 +113,22 @@ def test_naming_a_level_does_not_make_it_a_flow(tmp_path):
 @pytest.mark.parametrize(
     ("header", "row", "expected"),
     [
-        ("Datum;vodostaj (cm);pretok (m3/s);temp. vode (°C);transport (kg/s)", "{date};90;5;4;2", {"a": 5}),
+        (
+            "Datum;vodostaj (cm);pretok (m3/s);temp. vode (°C);transport (kg/s)",
+            "{date};90;5;4;2",
+            {"a": 5},
+        ),
         ("date,A (m3/s),A (cm),B (m3/s),B (°C)", "{date},5,90,6,4", {"A": 5, "B": 6}),
         ("date,A,A_flag,Remarks,B,doy", "{date},5,1,rating 2,6,{day}", {"A": 5, "B": 6}),
         ("date,A,observer", "{date},5,nobody", {"A": 5}),
         ("date,flow_max,flow_mean,flow_min", "{date},9,5,1", {"a": 5}),
         ("date,Q (mm/d),Q (m3/s)", "{date},1,5", {"a": 5}),
         ("id,date,Vízhozam (m3/s),Vízállás (cm)", "A,{date},5,90", {"A": 5}),
-        ("date,Stage Road,Flow Creek,Basel (CH),X,Y", "{date},1,2,3,{day},{n}", {"Stage Road": 1, "Flow Creek": 2, "Basel (CH)": 3, "X": 16, "Y": 15}),
+        (
+            "date,Stage Road,Flow Creek,Basel (CH),X,Y",
+            "{date},1,2,3,{day},{n}",
+            {"Stage Road": 1, "Flow Creek": 2, "Basel (CH)": 3, "X": 16, "Y": 15},
+        ),
         ("id,station_id,date,flow", "{n},A,{date},5", {"A": 5}),
         (",date,A", "{n},{date},5", {"A": 5}),
         (",A,B", "{date},5,6", {"A": 5, "B": 6}),
@@ -131,7 +139,7 @@ def test_naming_a_level_does_not_make_it_a_flow(tmp_path):
         ("Date,2020-05-01\nTime,12:00\n\ndate,A", "{date},5", {"A": 5}),
         ("# date A B", "{date} 5 6", {"A": 5, "B": 6}),
     ],
-)  # fmt: skip
+)
 def test_only_the_flows_of_a_mixed_table_are_read(tmp_path, header, row, expected):
     assert first_values(tmp_path / "a.csv", daily(header, row)) == approx(expected)
 
@@ -145,12 +153,22 @@ def test_a_listed_gauge_may_be_called_anything(tmp_path):
 @pytest.mark.parametrize(
     ("header", "row"),
     [
-        ("# Station ID: 007\n# Name: Brook\n# Latitude: 35.5 S\n# Longitude: 10° 30' W\n# Area (mi²): 100\ndate,flow", "{date},5"),
-        ("gauge;007\nname;Brook\nlat;-35,5\nlon;-10,5\ncatchment area;258,9988 km²\ndate;flow", "{date};5"),
+        (
+            "# Station ID: 007\n# Name: Brook\n# Latitude: 35.5 S\n# Longitude: 10° 30' W\n"
+            "# Area (mi²): 100\ndate,flow",
+            "{date},5",
+        ),
+        (
+            "gauge;007\nname;Brook\nlat;-35,5\nlon;-10,5\ncatchment area;258,9988 km²\ndate;flow",
+            "{date};5",
+        ),
         ("id,name,lat,lon,area_ha,date,flow", "007,Brook,-35.5,-10.5,25899.88,{date},5"),
-        ("date,007,B\nname,Brook,Beck\nlat,-35.5,0\nlon,-10.5,0\narea_km2,258.9988,1", "{date},5,6"),
+        (
+            "date,007,B\nname,Brook,Beck\nlat,-35.5,0\nlon,-10.5,0\narea_km2,258.9988,1",
+            "{date},5,6",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_station_is_described_wherever_the_table_does_it(tmp_path, header, row):
     station = read_series(tmp_path / "a.csv", daily(header, row))[0].station
     assert (station.id, station.name) == ("007", "Brook")

@@ -212,9 +212,15 @@ def one_station(path, variables, **attributes):
         ({"streamflow": (100.0, {"unit": "cfs"}), "total_precipitation_sum": (1.0, {})}, {}),
         ({"v1": (100.0, {"long_name": "Discharge (cfs)"}), "v2": (1.0, {"units": "m"})}, {}),
         ({"Q": (100.0, {})}, {"Units": "cfs"}),
-        ({"a": (100.0, {"units": "cfs"}), "b": (9.0, {"units": "cfs", "cell_methods": "time: maximum"})}, {}),
+        (
+            {
+                "a": (100.0, {"units": "cfs"}),
+                "b": (9.0, {"units": "cfs", "cell_methods": "time: maximum"}),
+            },
+            {},
+        ),
     ],
-)  # fmt: skip
+)
 def test_attributes_count_and_the_name_does_not(tmp_path, variables, attributes):
     path = one_station(tmp_path / "grdc_1.nc", variables, station_id="007", **attributes)
     assert first_values(path) == {"007": pytest.approx(100 * CFS)}

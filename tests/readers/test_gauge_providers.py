@@ -156,32 +156,164 @@ def by_day(header, start, stem, values, separator=","):
 
 # The file's name, its content, and the id and January's flow that it gives.
 LAYOUTS = [
-    ("a", daily(API, "-89,43,r{n},USGS-01,00060,00003,{date},100,ft^3/s,") + daily("", "-89,43,s{n},USGS-01,00060,00001,{date},900,ft^3/s,") + daily("", "-89,43,t{n},USGS-01,00065,00003,{date},4,ft,"), "USGS-01", 100 * CFS),
-    ("a", daily("datetime,site_no,00060_Maximum,00060_Mean,00060_Mean_cd,00065_Mean", "{date} 00:00:00+00:00,01,900,100,A,4"), "01", 100 * CFS),
-    ("a", daily('"","agency_cd","site_no","Date","X_00060_00003","X_00060_00003_cd"', '"{day}","USGS","01",{date},100,"A"'), "01", 100 * CFS),
-    ("a", daily("agency_cd,site_no,Date,Flow,Flow_cd,GH", "USGS,01,{date},100,A,4"), "01", 100 * CFS),
-    ("a", daily("datetime,site_no,00060,00060_cd", "{date} 12:00:00-05:00,01,100,A"), "01", 100 * CFS),
-    ("a", "agency_cd\tsite_no\tparameter_cd\tts_id\tyear_nu\tmonth_nu\tmean_va\n5s\t15s\t5s\t3n\t4s\t2s\t12n\nUSGS\t01\t00060\t7\t1990\t1\t100\n", "01", 100 * CFS),
-    ("a", by_day("STATION_NUMBER,YEAR,MONTH,MONTHLY_MEAN,", "X1,1990,1,99,", "FLOW{0},FLOW_SYMBOL{0}", [f"{day},B" for day in DAYS]), "X1", 16),
-    ("a", by_day("Versão Web\nEstacaoCodigo;NivelConsistencia;Data;Hora;MediaDiaria;Media;", "5;1;01/01/1990;;1;9;", "Vazao{:02}", ["1,234"] * 31, ";"), "5", 1.234),
-    ("a", daily(HUBEAU, "K1;K101;{date};5000.0;2021-01-01T00:00:00Z;QmnJ") + daily("", "K1;K101;{date};9000.0;2021-01-01T00:00:00Z;QIXnJ") + daily("", "K1;K101;{date};700.0;2021-01-01T00:00:00Z;HIXnJ"), "K101", 5),
+    (
+        "a",
+        daily(API, "-89,43,r{n},USGS-01,00060,00003,{date},100,ft^3/s,")
+        + daily("", "-89,43,s{n},USGS-01,00060,00001,{date},900,ft^3/s,")
+        + daily("", "-89,43,t{n},USGS-01,00065,00003,{date},4,ft,"),
+        "USGS-01",
+        100 * CFS,
+    ),
+    (
+        "a",
+        daily(
+            "datetime,site_no,00060_Maximum,00060_Mean,00060_Mean_cd,00065_Mean",
+            "{date} 00:00:00+00:00,01,900,100,A,4",
+        ),
+        "01",
+        100 * CFS,
+    ),
+    (
+        "a",
+        daily(
+            '"","agency_cd","site_no","Date","X_00060_00003","X_00060_00003_cd"',
+            '"{day}","USGS","01",{date},100,"A"',
+        ),
+        "01",
+        100 * CFS,
+    ),
+    (
+        "a",
+        daily("agency_cd,site_no,Date,Flow,Flow_cd,GH", "USGS,01,{date},100,A,4"),
+        "01",
+        100 * CFS,
+    ),
+    (
+        "a",
+        daily("datetime,site_no,00060,00060_cd", "{date} 12:00:00-05:00,01,100,A"),
+        "01",
+        100 * CFS,
+    ),
+    (
+        "a",
+        "agency_cd\tsite_no\tparameter_cd\tts_id\tyear_nu\tmonth_nu\tmean_va\n5s\t15s\t5s\t3n\t4s\t2s\t12n\nUSGS\t01\t00060\t7\t1990\t1\t100\n",
+        "01",
+        100 * CFS,
+    ),
+    (
+        "a",
+        by_day(
+            "STATION_NUMBER,YEAR,MONTH,MONTHLY_MEAN,",
+            "X1,1990,1,99,",
+            "FLOW{0},FLOW_SYMBOL{0}",
+            [f"{day},B" for day in DAYS],
+        ),
+        "X1",
+        16,
+    ),
+    (
+        "a",
+        by_day(
+            "Versão Web\nEstacaoCodigo;NivelConsistencia;Data;Hora;MediaDiaria;Media;",
+            "5;1;01/01/1990;;1;9;",
+            "Vazao{:02}",
+            ["1,234"] * 31,
+            ";",
+        ),
+        "5",
+        1.234,
+    ),
+    (
+        "a",
+        daily(HUBEAU, "K1;K101;{date};5000.0;2021-01-01T00:00:00Z;QmnJ")
+        + daily("", "K1;K101;{date};9000.0;2021-01-01T00:00:00Z;QIXnJ")
+        + daily("", "K1;K101;{date};700.0;2021-01-01T00:00:00Z;HIXnJ"),
+        "K101",
+        5,
+    ),
     ("a", f"{HUBEAU}\nK1;;1990-01-01;5000.0;2021-01-01T00:00:00Z;QmM\n", "K1", 5),
     ("a", daily(NRFA, "{date},5.000") + "1990-02-01,,M\n", "99001", 5),
     ("a", daily(BUREAU + "Date,Flow (ML),Bureau QCode", "{date},432,A"), "999001", 5),
     ("a", daily(BUREAU + "Date,Q,QCode", "{date},432,10"), "999001", 5),
     ("a", daily(MHM, "1990  01  {day:02}  00  00  5.000") + "1990 02 01 00 00 -1\n", "0042", 5),
     ("a", daily("", "01000001 1990 01 {day:02}  100.00 A:e"), "01000001", 100 * CFS),
-    ("CAMELS_GB_hydromet_timeseries_99001_19701001-20150930.csv", daily("date,precipitation,discharge_spec,discharge_vol", "{date},1,2,5"), "99001", 5),
-    ("CAMELS_DE_hydromet_timeseries_DE1.csv", daily("date,discharge_vol_obs,discharge_spec_obs,water_level_obs", "{date},5,2,1"), "DE1", 5),
-    ("CAMELS_CH_obs_based_2001.csv", daily("date;discharge_vol(m3/s);discharge_spec(mm/d);waterlevel(m)", "{date};5.125;2;1"), "2001", 5.125),
-    ("10000001_streamflow_m3s.txt", daily("year month day streamflow_m3s qual_control_by_ana qual_flag", "1990 1 {day} 5 1 1"), "10000001", 5),
-    ("a.csv", daily("# Station code : A1\ntsd_date;tsd_q_l;tsd_q_mm;tsd_val_s;tsd_prec", "199001{day:02};5000;0.599;16;0.1"), "A1", 5),
-    ("catchment_id_7_NAME.csv", daily("Year,Month,Day,Qobs_m3s,Qobs_mm,Pobs_mm,Tobs_C", "1990,1,{day},5,1,2,3"), "7", 5),
-    ("CAMELS_DK_obs_based_12.csv", daily("time,precipitation,DKM_dtp,Qdkm,Qobs", "{date},1,2,9,5"), "12", 5),
+    (
+        "CAMELS_GB_hydromet_timeseries_99001_19701001-20150930.csv",
+        daily("date,precipitation,discharge_spec,discharge_vol", "{date},1,2,5"),
+        "99001",
+        5,
+    ),
+    (
+        "CAMELS_DE_hydromet_timeseries_DE1.csv",
+        daily("date,discharge_vol_obs,discharge_spec_obs,water_level_obs", "{date},5,2,1"),
+        "DE1",
+        5,
+    ),
+    (
+        "CAMELS_CH_obs_based_2001.csv",
+        daily("date;discharge_vol(m3/s);discharge_spec(mm/d);waterlevel(m)", "{date};5.125;2;1"),
+        "2001",
+        5.125,
+    ),
+    (
+        "10000001_streamflow_m3s.txt",
+        daily("year month day streamflow_m3s qual_control_by_ana qual_flag", "1990 1 {day} 5 1 1"),
+        "10000001",
+        5,
+    ),
+    (
+        "a.csv",
+        daily(
+            "# Station code : A1\ntsd_date;tsd_q_l;tsd_q_mm;tsd_val_s;tsd_prec",
+            "199001{day:02};5000;0.599;16;0.1",
+        ),
+        "A1",
+        5,
+    ),
+    (
+        "catchment_id_7_NAME.csv",
+        daily("Year,Month,Day,Qobs_m3s,Qobs_mm,Pobs_mm,Tobs_C", "1990,1,{day},5,1,2,3"),
+        "7",
+        5,
+    ),
+    (
+        "CAMELS_DK_obs_based_12.csv",
+        daily("time,precipitation,DKM_dtp,Qdkm,Qobs", "{date},1,2,9,5"),
+        "12",
+        5,
+    ),
     ("ID_3.csv", daily("YYYY;MM;DD;qobs;ckhs;qceq;qcol", "1990;1;{day};5.125;1;0;0"), "3", 5.125),
-    ("ID_3.csv", daily("YYYY;MM;DD;hh;mm;qobs;ckhs", "1990;1;{day};0;0;4;1") + daily("", "1990;1;{day};12;30;6;1"), "3", 5),
-    ("a", json.dumps({"features": [{"geometry": {"type": "Point", "coordinates": [-89, 43]}, "properties": {"monitoring_location_id": "USGS-01", "parameter_code": "00060", "time": str(day), "value": "100", "unit_of_measure": "ft^3/s", "qualifier": None}} for day in JANUARY]}), "USGS-01", 100 * CFS),
-]  # fmt: skip
+    (
+        "ID_3.csv",
+        daily("YYYY;MM;DD;hh;mm;qobs;ckhs", "1990;1;{day};0;0;4;1")
+        + daily("", "1990;1;{day};12;30;6;1"),
+        "3",
+        5,
+    ),
+    (
+        "a",
+        json.dumps(
+            {
+                "features": [
+                    {
+                        "geometry": {"type": "Point", "coordinates": [-89, 43]},
+                        "properties": {
+                            "monitoring_location_id": "USGS-01",
+                            "parameter_code": "00060",
+                            "time": str(day),
+                            "value": "100",
+                            "unit_of_measure": "ft^3/s",
+                            "qualifier": None,
+                        },
+                    }
+                    for day in JANUARY
+                ]
+            }
+        ),
+        "USGS-01",
+        100 * CFS,
+    ),
+]
 
 
 @pytest.mark.parametrize(("name", "content", "id", "flow"), LAYOUTS, ids=range(len(LAYOUTS)))
@@ -205,12 +337,28 @@ def test_positions_that_providers_state(tmp_path):
 @pytest.mark.parametrize(
     ("header", "wet", "dry"),
     [
-        ("agency_cd\tsite_no\tdatetime\t1_00060_00003\t1_00060_00003_cd", "USGS\t01\t{date}\t310\tP", "USGS\t01\t{date}\tZFl\tP"),
-        ("agency_cd\tsite_no\tdatetime\t1_00060_00003\t1_00060_00003_cd", "USGS\t01\t{date}\t310\tP", "USGS\t01\t{date}\tDry\tP"),
-        ("datetime,site_no,00060_Mean,00060_Mean_cd", "{date},01,310,P", '{date},01,-999999,"P, ZFl"'),
-        (API, "0,0,{n},01,00060,00003,{date},310,ft^3/s,", "0,0,{n},01,00060,00003,{date},,ft^3/s,['DRY']"),
+        (
+            "agency_cd\tsite_no\tdatetime\t1_00060_00003\t1_00060_00003_cd",
+            "USGS\t01\t{date}\t310\tP",
+            "USGS\t01\t{date}\tZFl\tP",
+        ),
+        (
+            "agency_cd\tsite_no\tdatetime\t1_00060_00003\t1_00060_00003_cd",
+            "USGS\t01\t{date}\t310\tP",
+            "USGS\t01\t{date}\tDry\tP",
+        ),
+        (
+            "datetime,site_no,00060_Mean,00060_Mean_cd",
+            "{date},01,310,P",
+            '{date},01,-999999,"P, ZFl"',
+        ),
+        (
+            API,
+            "0,0,{n},01,00060,00003,{date},310,ft^3/s,",
+            "0,0,{n},01,00060,00003,{date},,ft^3/s,['DRY']",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_dry_day_is_a_zero(tmp_path, header, wet, dry):
     rows = daily(header, wet).splitlines()[:2] + daily("", dry).splitlines()[1:]
     assert first_values(tmp_path / "a", "\n".join(rows)) == {"01": pytest.approx(10 * CFS)}

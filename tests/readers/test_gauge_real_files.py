@@ -25,7 +25,12 @@ def test_the_formats_give_the_independent_values(shared, capsys):
 @pytest.mark.parametrize(
     ("file", "id", "month", "flow"),
     [
-        ("usgs-dataretrieval-cfs/usa_07374000_discharge_20230101.csv", "07374000", "2023-01", 10_636),
+        (
+            "usgs-dataretrieval-cfs/usa_07374000_discharge_20230101.csv",
+            "07374000",
+            "2023-01",
+            10_636,
+        ),
         ("level-and-temperature-as-flow/slovenia_sample.csv", "slovenia_sample", "1980-01", 91.448),
         ("caravan-multi-basin-nc/test_caravan_file.nc", "camels_01022500", "1981-01", 6.6917),
         ("caravan-multi-basin-nc/test_caravan_file.nc", "camels_03439000", "1981-01", 2.0608),
@@ -34,7 +39,7 @@ def test_the_formats_give_the_independent_values(shared, capsys):
         ("agency-tables/vazoes_C_58138000.csv", "58138000", "1972-12", 1.5725),
         ("zip-called-damaged/vazoes_C_58138000.zip", "58138000", "1972-12", 1.5725),
     ],
-)  # fmt: skip
+)
 def test_agencies(shared, capsys, file, id, month, flow):
     if not (path := shared.parent / "faults" / file).exists():
         pytest.skip("the folder of faults is absent")

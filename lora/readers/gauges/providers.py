@@ -4,6 +4,7 @@ To add one, say how to recognise it and what its headings mean. Headings and cod
 keys (`lora.readers.tables.table.key_of`), by regular expressions, in order.
 """
 
+import math
 import re
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -42,6 +43,7 @@ class Provider:
     date_order: Literal["day-first", "month-first"] | None = None
     decimal: Literal[".", ","] | None = None  # where the numbers themselves leave it in doubt
     best_rows: tuple[str, ...] = ()  # of rows for one date, those highest in these columns count
+    fill_value: float = math.nan
     zero_marks: str = ""  # in a value or its flag, these say that the river was dry
     words_are_gaps: bool = False
     modelled_mark: str = ""  # the flag of a value that a model filled in
@@ -235,6 +237,7 @@ PROVIDERS = (
         "HydroWeb",
         text=r"(?m)^#COL 3 : ORTHOMETRIC HEIGHT",
         columns=("date", "time", "level (m)"),
+        fill_value=9999.999,
         station_name="R_{basin}_{river}_KM{reference_distance:0>4}",
         has_passes=True,
     ),

@@ -8,8 +8,6 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-import numpy as np
-
 from lora.errors import InputError, note, some
 from lora.readers.gauges.columns import Column
 from lora.readers.gauges.facts import Facts, split_fact
@@ -66,7 +64,7 @@ class Statements:
         quantity = parameter.quantity or quantity_of_units(stated) or in_titles
         mentioned = [units for line in lines for units in _units_in(line, file.quantity)]
         fill = re.match(r"-?\d+(\.\d+)?", facts.first(*MISSING_KEYS))
-        fill_value = float(fill[0]) if fill else np.nan
+        fill_value = float(fill[0]) if fill else provider.fill_value
         return cls(file, provider, quantity, stated, tuple(dict.fromkeys(mentioned)), fill_value)
 
     def _quantity(self, column: Column, group: RowGroup) -> str | None:

@@ -11,8 +11,10 @@ from lora.readers.gauges.formats.netcdf.layouts import Layout
 from lora.readers.gauges.formats.netcdf.variables import is_text, texts
 from lora.readers.gauges.records import GaugeFile
 from lora.readers.gauges.steps import MONTHLY_DRIFT_DAYS, gauge_steps, stepped
+from lora.readers.grids.calendars import Stamps
 from lora.readers.grids.containers import Container, Variable
-from lora.readers.grids.times import Stamps, Steps, place_steps, read_stamps
+from lora.readers.grids.time_axis import read_stamps
+from lora.readers.grids.time_steps import Steps, place_steps, require_time_step
 from lora.readers.tables.dates import read_dates
 from lora.readers.tables.table import Table
 
@@ -76,6 +78,8 @@ def _dates(
         loose = place_steps(decoded, file.path, None, "day")
         if loose.day is not None and np.ptp(loose.day) > MONTHLY_DRIFT_DAYS + 1:
             return _moments(loose, file), False
+    if file.source.time_step and layout.shares_times:
+        require_time_step(decoded, file.path, file.source.time_step)
     steps = place_steps(decoded, file.path, file.source.time_stamp, file.source.time_step)
     return _moments(steps, file), True
 

@@ -27,16 +27,8 @@ _STANDARD_NAMES = {
 
 def numbers(variable: Variable) -> FloatArray:
     """Unpacked values, with NaN where they are missing."""
-    attributes = dict(variable.attrs)
-    if variable.dtype.kind == "f":
-        # DAHITI gives its extremes as the valid range, in a finer type than its values have.
-        for key in {"valid_min", "valid_max", "valid_range"} & attributes.keys():
-            if np.asarray(attributes[key]).dtype.kind == "f":
-                attributes[key] = np.asarray(attributes[key]).astype(variable.dtype)
-            elif isinstance(attributes[key], str):
-                del attributes[key]
     label = f"{variable.path.name} ({variable.name})"
-    packing = Packing.from_attributes(label, attributes, variable.dtype)
+    packing = Packing.from_attributes(label, variable.attrs, variable.dtype)
     return packing.unpack(np.atleast_1d(variable.read()), np.float64).reshape(variable.shape)
 
 
