@@ -1,10 +1,14 @@
 """The arguments that `lora route` and `lora floods` share."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lora.commands._options import add_run_options
 from lora.weighting.registry import METHODS
+
+if TYPE_CHECKING:
+    from lora.config.routing import RouteRequest
 
 
 def absolute(text: str) -> Path:
@@ -29,3 +33,10 @@ def add_routing_options(parser: ArgumentParser) -> None:
         metavar="RUN",
         help="go on from the end of that routing, with its water and its parameters",
     )
+
+
+def route_request(arguments: Namespace) -> "RouteRequest":
+    """What those options, and the step, ask for."""
+    from lora.config.routing import RouteRequest
+
+    return RouteRequest(**{key: getattr(arguments, key) for key in RouteRequest.model_fields})

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from lora.commands._options import say
-from lora.commands._routing import add_routing_options
+from lora.commands._routing import add_routing_options, route_request
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -17,11 +17,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> None:
     """Run `lora route`."""
     from lora.config.loading import load_config
-    from lora.config.routing import RouteRequest
     from lora.running.folder import default_out
     from lora.running.routing import run_routing
 
     config = load_config(arguments.config)
-    request = RouteRequest(**{key: getattr(arguments, key) for key in RouteRequest.model_fields})
     out = arguments.out or default_out(config.name)
-    run_routing(config, out, arguments.cores, request, say, arguments.method)
+    run_routing(config, out, arguments.cores, route_request(arguments), say, arguments.method)

@@ -43,3 +43,10 @@ class RouteRequest(Section):
         if sum(map(bool, (self.calibrate, self.continue_from, self.parameters_from))) > 1:
             raise ValueError("give only one of `calibrate`, `continue_from` and `parameters_from`.")
         return self
+
+
+class FloodRequest(Section):
+    """The further flags of `lora floods`, which Snakemake takes as the config key `floods`."""
+
+    archive: Path | None = Field(None, description="A table of reported floods to score against.")
+    thresholds_from: Path | None = Field(None, description="A run whose thresholds are used.")

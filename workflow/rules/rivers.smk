@@ -1,8 +1,10 @@
 from lora.config.loading import validate
-from lora.config.routing import RouteRequest
+from lora.config.routing import FloodRequest, RouteRequest
 
+BY_DAY = {"step": "day"} if "floods" in PLAN.options else {}
 with plain_errors():
-    ROUTE = validate(RouteRequest, PLAN.options.get("route", {}), Path("route"))
+    ROUTE = validate(RouteRequest, BY_DAY | PLAN.options.get("route", {}), Path("route"))
+    FLOOD_REQUEST = validate(FloodRequest, PLAN.options.get("floods", {}), Path("floods"))
 # A run on stored fits may have no gauges.
 GAUGE_FILES = {
     name: WORK / f"{name}.nc" if PLAN.config.gauges else []
@@ -125,3 +127,6 @@ rule rivers:
         rules.product.input,
         rules.route_rivers.output,
         rules.score_routing.output,
+
+
+include: "floods.smk"
