@@ -110,13 +110,16 @@ class Findings:
     def _size(self) -> Iterator[str]:
         if np.isnan(self.size_ratio).all():
             return
+        small, large = ((sign * (self.size_ratio - 1) > SIZE_TOLERANCE).sum() for sign in (-1, 1))
         text = (
-            f"At the median gauge, the simulated annual maxima are "
+            "At the median gauge, the simulated annual maxima are "
             f"{percent(present_median(self.size_ratio))} of the observed ones."
         )
-        for fault, sign in (("too small", -1), ("too large", 1)):
-            if len(sites := np.flatnonzero(sign * (self.size_ratio - 1) > SIZE_TOLERANCE)):
-                text += f" They are {fault} at {len(sites)} gauge(s), and so are the return levels."
+        if small + large:
+            text += (
+                f" They are over {percent(SIZE_TOLERANCE)} too small at {small} gauge(s) and too "
+                f"large at {large}. Do not rely on the simulated return levels there."
+            )
         yield text
 
     def _largest_flood(self) -> Iterator[str]:
@@ -137,7 +140,7 @@ class Findings:
         found = np.flatnonzero(self.found == 1).tolist()
         errors = [self.simulated_peak_day(event) - days[event] for event in found]
         if abs(error := present_median(errors)) >= 1:
-            remedy = "" if self.floods.is_calibrated else " `--calibrate` may mend that."
+            remedy = "" if self.floods.is_calibrated else " Calibration may mend that."
             when = "early" if error < 0 else "late"
             yield f"The median peak that is found comes {abs(error):g} day(s) {when}.{remedy}"
         if self.overall.far > _POOR_SHARE:

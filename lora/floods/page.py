@@ -125,7 +125,9 @@ def _return_levels(findings: Findings, land: Land) -> Iterator[Item]:
         return
     maps = {f"{years} years": cells.level(years) for years in (2, 100)}
     draw = partial(figures.cell_maps, land, floods, maps, "Daily flow, m³/s", "YlGnBu")
-    yield Plot("flood_levels", "Return levels by cell", "thresholds.nc has all four.", draw)
+    yield Plot(
+        "flood_levels", "Return levels by cell", "thresholds.nc has all four, with intervals.", draw
+    )
 
 
 def _thresholds(floods: Floods, land: Land) -> Iterator[Item]:
@@ -133,7 +135,7 @@ def _thresholds(floods: Floods, land: Land) -> Iterator[Item]:
     yield (
         "A cell is in flood when the water in its channel exceeds its 95th percentile plus half "
         f"its standard deviation, both of {reference.period}, and its flow exceeds "
-        f"{LEAST_FLOOD_M3S:g} m³/s (Wu et al. 2014)."
+        f"{LEAST_FLOOD_M3S:g} m³/s (Wu et al. 2014). Dots on a regional map are the sites."
     )
     depths = {
         "Threshold": reference.storage_threshold_mm,

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from lora.arrays import Axes, BoolArray, FloatArray, IntArray, TimeArray, group_indices
 from lora.basins.network import indicator
+from lora.errors import note
 from lora.floods.archive import Reports
 from lora.floods.events import Contingency, any_near, spells
 from lora.rivers.router import Rivers
@@ -71,6 +72,12 @@ class Windows:
         cell = land.position(land.grid.cell_at(archive.lat, archive.lon))
         inside = (archive.ended >= days[0]) & (archive.began <= days[-1])
         chosen = np.flatnonzero(inside & (cell >= 0) & has_data[cell])
+        on_grid = land.grid.cell_at(archive.lat, archive.lon) >= 0
+        if elsewhere := np.count_nonzero(inside & on_grid) - len(chosen):
+            note(
+                f"{elsewhere:,} reported flood(s) within the grid and the period lie on no river "
+                "with runoff data, and were left out."
+            )
         self._reports, self._cell = archive.part(chosen), cell[chosen]
         self._cells = window_cells(rivers, self._cell)
         wanted = math.ceil(_WU_CELLS * (_WU_DEGREES / land.grid.resolution) ** 2 - 1e-6)

@@ -123,7 +123,8 @@ class RoutingTask:
             {
                 "title": f"{title}: discharge routed from {subject}, {label} parameters",
                 "comment": choice,
-            },
+            }
+            | ({"lora_routed_member": request.member} if request.member else {}),
         )
         state = RiverState(
             request.member or "",
