@@ -12,10 +12,12 @@ from lora.grid import FLOW_PER_RUNOFF_KM2, SECONDS_PER_YEAR, Grid
 _ESCAPE = "If it is right as it is, raise `checks.max_runoff_ratio`."
 # Twice the wettest month on record, in kg m-2 s-1.
 _IMPOSSIBLE_RUNOFF = 20_000 * 12 / SECONDS_PER_YEAR
+# A move must add this share of overlap and this many cells, which ragged coasts do not by chance.
 _MASK_GAIN, _MASK_GAIN_CELLS = 0.04, 30
 
 
 def sign_problem(values: FloatArray, file: str) -> str | None:
+    """What to tell the user if most of these values, in any shape, are negative."""
     negative, nonzero = (values < 0).sum(), (np.abs(values) > 0).sum()
     # Lakes lose water and packing leaves specks below zero, so the total must be negative too.
     if negative <= nonzero / 2 or np.nansum(values) >= 0:
@@ -28,7 +30,7 @@ def sign_problem(values: FloatArray, file: str) -> str | None:
 
 
 def magnitude_problem(mean: FloatArray, file: str) -> str | None:
-    """`mean` is each cell's mean runoff."""
+    """What to tell the user if `mean`, each cell's runoff in kg m-2 s-1, is nil or impossible."""
     if not (np.abs(mean) > 0).any():
         return f"{file} is zero or missing on all land. Check `variable` and `period`."
     if present_mean(np.abs(mean)) > _IMPOSSIBLE_RUNOFF:
@@ -54,7 +56,11 @@ def scale_problems(
     observed: FloatArray,
     limit: float,
 ) -> Iterator[tuple[int, str]]:
-    """Members far from the others, or from the gauges. `means` is (cell, member)."""
+    """Members far from the others, or from the gauges.
+
+    `means` is (cell, member) in kg m-2 s-1, and `observed` is (gauge, month) in m3 s-1. A member is
+    far if it is off by more than the factor `limit`. Yields its position and what to tell the user.
+    """
     present = (~np.isnan(means)).astype(float)
     # Each member's volume over the cells that it shares with each other member.
     volumes = (np.nan_to_num(means) * cell_km2[:, None]).T @ present

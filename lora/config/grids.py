@@ -20,7 +20,7 @@ class Source(TableOptions):
     units: str | None = Field(None, description="Units, in place of those in the file.")
     sign: Literal[1, -1] | None = Field(None, description="−1 where runoff is stored as a loss.")
     first_month: Month | None = Field(
-        None, description="Month of the first step, for monthly files with no usable dates."
+        None, description="Month of the first step, for files with no usable dates."
     )
     preset: Preset | None = Field(None, description="Variable, units and sign of a known archive.")
     time_stamp: Literal["start", "end"] | None = Field(

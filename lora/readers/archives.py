@@ -1,9 +1,10 @@
-"""Files inside zip, gzip and tar archives, unpacked to a temporary folder when first read.
+"""Files inside zip, gzip, bzip2 and tar archives, unpacked to a temporary folder on demand.
 
 A file in an archive is named as if the archive were a folder: `download.zip/data_0.nc`. That name
 is what messages show, and any process can turn it into a real file with `on_disk`.
 """
 
+import bz2
 import gzip
 import shutil
 import tarfile
@@ -13,6 +14,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -41,6 +43,8 @@ def _archive_kind(file: Path) -> str | None:
         return None if _is_workbook(file) else "zip"
     if start.startswith(b"\x1f\x8b"):
         return "gzip"
+    if start.startswith(b"BZh") and start[4:10] == b"1AY&SY":
+        return "bzip2"
     return "tar" if start[_TAR_MARK] == b"ustar" else None
 
 
@@ -52,11 +56,12 @@ def _is_workbook(file: Path) -> bool:
         return False
 
 
-def _entries(file: Path, kind: str) -> Iterator[tuple[str, int, IO[bytes] | gzip.GzipFile]]:
+def _entries(file: Path, kind: str) -> Iterator[tuple[str, int, IO[bytes] | BufferedIOBase]]:
     """The name, declared size and content of each regular file. Links are never followed."""
-    if kind == "gzip":
-        with gzip.open(file) as stream:
-            yield file.stem if file.suffix.lower() in (".gz", ".tgz") else file.name, 0, stream
+    if kind in ("gzip", "bzip2"):
+        name = file.stem if file.suffix.lower() in (".gz", ".tgz", ".bz2") else file.name
+        with gzip.open(file) if kind == "gzip" else bz2.open(file) as stream:
+            yield name, 0, stream
     elif kind == "zip":
         with zipfile.ZipFile(file) as zipped:
             for entry in zipped.infolist():
@@ -113,7 +118,7 @@ def _unpacked(archive: Path, kind: str, version: tuple[int, int]) -> Path:
     try:
         allowance = _Allowance(archive, MAX_UNPACKED_BYTES, MAX_ARCHIVE_FILES)
         _extract(archive, kind, folder, allowance, 1)
-        if kind == "gzip":
+        if kind in ("gzip", "bzip2"):
             _copy_sidecars(archive, folder)
     except BaseException as error:
         shutil.rmtree(folder, ignore_errors=True)
@@ -130,7 +135,7 @@ def _copy_sidecars(archive: Path, folder: Path) -> None:
 
 def _explained(archive: Path, error: BaseException) -> BaseException:
     broken = (zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError, zlib.error, EOFError)
-    if isinstance(error, broken):
+    if isinstance(error, broken) or (isinstance(error, OSError) and error.errno is None):
         return InputError(
             f"{archive} is truncated or damaged ({error}). Download or export it again."
         )
@@ -139,7 +144,7 @@ def _explained(archive: Path, error: BaseException) -> BaseException:
     if isinstance(error, OSError):
         return InputError(
             f"{archive} cannot be unpacked into {tempfile.gettempdir()}: {error.strerror}. "
-            f"Set TMPDIR to a folder with more room. Or: {_UNPACK_IT}"
+            "Set TMPDIR to a folder with more room."
         )
     return error
 

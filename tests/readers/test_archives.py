@@ -1,5 +1,6 @@
 """Archives are read where they lie, within limits, and leave nothing behind."""
 
+import bz2
 import gzip
 import io
 import subprocess
@@ -28,9 +29,10 @@ def test_nested_archives_are_read_and_nothing_is_written_beside_them(tmp_path):
         entry.size = 1
         archive.addfile(entry, io.BytesIO(b"3"))
     files = {"in/a.txt": b"1", "b.txt.gz": gzip.compress(b"2"), "c.tar.gz": tarred.getvalue()}
+    files["d.txt.bz2"] = bz2.compress(b"4")
     path = zipped(tmp_path / "all.zip", files | {"__MACOSX/._a.txt": b"", ".DS_Store": b""})
     found = {file.name: on_disk(file).read_bytes() for file in unpacked(path)}
-    assert found == {"a.txt": b"1", "b.txt": b"2", "c.txt": b"3"}
+    assert found == {"a.txt": b"1", "b.txt": b"2", "c.txt": b"3", "d.txt": b"4"}
     assert path / "in/a.txt" in unpacked(path)
     assert list(tmp_path.iterdir()) == [path]
 

@@ -10,6 +10,7 @@ from lora.config.grids import Source
 from lora.errors import InputError
 from lora.grid import Grid
 from lora.readers.grids.opening import open_field
+from lora.readers.grids.pixels import Window
 from lora.readers.units import measures
 from tests.support.grids import (
     DAYS,
@@ -126,6 +127,10 @@ FORMS = {
     ),
     "daily": (daily, {}),
     "undeclared -9999": (lambda: undeclared(-9999), {}),
+    "undeclared -32768": (lambda: undeclared(-32768), {}),
+    "a reference month": (lambda: numbered(STARTS, "Days Since 2000-01"), {}),
+    "slashes": (lambda: numbered(STARTS, "days since 2000/01/01"), {}),
+    "nanoseconds": (lambda: numbered(STARTS * 86400 * 10**9, "nanoseconds since 2000-01-01"), {}),
     "undeclared 1e20": (lambda: undeclared(1e20), {}),
     "mm/month": (lambda: base(RATE * 86400 * DAYS[:, None, None], units="mm/month"), {}),
     "m per year": (lambda: base(RATE * 31556.926, units="m yr-1"), {}),
@@ -241,6 +246,8 @@ def test_a_number_of_unsure_meaning_is_no_unit(units):
     [
         ("x", {"standard_name": "surface_runoff_flux"}, "is surface runoff only"),
         ("x", {"long_name": "Total Surface Run-off"}, "is surface runoff only"),
+        ("x", {"cell_methods": "time: maximum"}, "a maximum over time"),
+        ("x", {"missing_value": 0.0}, "0 as its fill value"),
         ("mrros", {}, "is surface runoff only"),
         ("x", {"long_name": "Sub-surface runoff"}, "is subsurface runoff only"),
         ("x", {"long_name": "Baseflow-groundwater runoff"}, "is subsurface runoff only"),
@@ -290,3 +297,24 @@ def test_bounds_that_cover_part_of_a_month_leave_it_missing(tmp_path):
     values = read(tmp_path / "a.nc", GRID, MONTHS)
     assert_allclose(values[:-1], RATE[:-1], rtol=1e-6)
     assert np.isnan(values[-1]).all()
+
+
+@pytest.mark.parametrize(
+    ("file", "variable", "options", "to_si"),
+    [
+        ("classic_mrro_monthly.nc", ["mrro"], {"preset": "cmip"}, 1),
+        ("conus_c5.*.nc", ["total runoff"], {}, 1 / 86400),
+        ("runoff_1981_01_01.nc", ["QOVER", "QDRAI"], {"time_step": "day"}, 1),
+    ],
+)
+def test_real_model_output_matches_the_netcdf_library(
+    shared, notes, file, variable, options, to_si
+):
+    (path,) = (shared / "formats/grids").glob(file)
+    field = open_field(Source(path=path, variable=variable, **options), "runoff")
+    with netCDF4.Dataset(path) as data:
+        expected = sum(data[name][0].filled(np.nan) for name in variable) * to_si
+    window = Window(*np.indices(expected.shape).reshape(2, -1))
+    found = sum(next(own.read([0], window)) for own in field.variables)
+    assert_allclose(found, expected.ravel(), rtol=1e-5, atol=1e-30)
+    assert notes == []

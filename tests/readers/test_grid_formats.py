@@ -58,6 +58,22 @@ def test_a_day_that_stops_short_of_midnight_is_a_rate_over_its_hours(tmp_path):
     assert_allclose(read(tmp_path / "a.nc", GRID, JANUARY_DAYS), RATE[[0] * 31], rtol=1e-3)
 
 
+def test_running_totals_of_rare_storms(tmp_path):
+    data = sub_daily(1, GRIB_stepType="accum")
+    data.ro.values[:] = RATE[0] * 86.4 * (np.arange(31 * 24) % 24 >= 15)[:, None, None]
+    data.to_netcdf(tmp_path / "a.nc")
+    assert_allclose(read(tmp_path / "a.nc", GRID, JANUARY), RATE[:1], rtol=1e-5)
+
+
+def test_a_daily_cycle_of_melt_is_no_running_total(tmp_path):
+    data = sub_daily(3)
+    cycle = 1 + np.sin(np.arange(31 * 8) * np.pi / 4)
+    data.ro.values[:] = RATE[0] * 10.8 * cycle[:, None, None]
+    data.to_netcdf(tmp_path / "a.nc")
+    found = read(tmp_path / "a.nc", GRID, JANUARY, units="m/(3 h)", time_stamp="end")
+    assert_allclose(found, RATE[:1], rtol=1e-5)
+
+
 def test_hourly_era5_holds_the_hour_before_each_stamp(tmp_path):
     sub_daily(1, GRIB_stepType="accum").to_netcdf(tmp_path / "a.nc")
     assert_allclose(read(tmp_path / "a.nc", GRID, JANUARY_DAYS), RATE[[0] * 31], rtol=1e-5)
@@ -169,6 +185,14 @@ def test_any_raster_that_gdal_reads(tmp_path, driver, name):
     assert_allclose(
         read(path, GRID, JANUARY, units="mm/s", first_month="2000-01"), RATE[:1], rtol=1e-6
     )
+
+
+@pytest.mark.parametrize("driver", ["ENVI", "EHdr", "GTiff"])
+def test_a_truncated_raster_is_never_read_as_zeros(tmp_path, driver):
+    path = write_raster(tmp_path / "a.bil", RATE, driver)
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(InputError, match="truncated or damaged"):
+        read(path, GRID, MONTHS, units="mm/s", first_month="2000-01")
 
 
 def test_tables_and_station_series_are_not_grids(tmp_path):

@@ -130,6 +130,13 @@ def with_corners_row_by_row():
     return data.assign(north=(("y", "x", "n"), lat), east=(("y", "x", "n"), lon))
 
 
+def with_false_origin_in_km():
+    data = efas()
+    data.mapping.attrs = {key: LAEA[key] for key in LAEA.keys() - {"crs_wkt"}}
+    data.mapping.attrs |= {"false_easting": 4321.0, "false_northing": 3210.0}
+    return data
+
+
 def as_lisflood():
     data = efas()
     data.mapping.attrs = {
@@ -155,6 +162,7 @@ def as_lisflood():
         (with_a_wrong_mapping, efas, {}),
         (with_coordinates_only_on_the_basin, efas, {}),
         (with_corners_row_by_row, efas, {}),
+        (with_false_origin_in_km, efas, {}),
         (as_lisflood, efas, {}),
     ],
 )

@@ -69,6 +69,13 @@ def in_metres():
     return base().assign_coords(lat=LAT * 1e6, lon=LON * 1e6).rename(lat="y", lon="x")
 
 
+def without_its_calendar(_):
+    starts = 365 * np.arange(150, 156)[:, None] + STARTS[12:] - 366
+    data = base(np.tile(RATE, (3, 1, 1)), starts.ravel())
+    data.time.attrs["units"] = "days since 1850-01-01"
+    return data
+
+
 DEGREES_IN_MILLIONTHS = {"crs": "+proj=eqc +R=57295779.513 +nadgrids=@null"}
 MM = {"units": "mm/s"}
 CASES = {
@@ -99,6 +106,13 @@ CASES = {
     "every third hour of ERA5": Case(
         "at 3-hourly steps", lambda _: steady(3, 3600, **ACCUMULATED), "one hour's total", months=1
     ),
+    "daily means of hourly ERA5": Case(
+        "at daily steps",
+        lambda _: steady(24, 3600).assign_attrs(history="cdo daymean a.nc b.nc"),
+        "one hour's total",
+        {"preset": "era5-monthly"},
+        1,
+    ),
     "hourly totals called daily": Case(
         "cannot be 'm/day'",
         lambda _: sub_daily(1, **ACCUMULATED),
@@ -121,8 +135,40 @@ CASES = {
     "totals of twelve hours": Case(
         "too far apart", lambda _: sub_daily(12, **ACCUMULATED), "as in ERA5-Land", months=1
     ),
+    "running totals stamped an hour early": Case(
+        "except after 23 h",
+        lambda _: (data := sub_daily(1, running=True)).assign_coords(
+            time=data.time - np.timedelta64(1, "h")
+        ),
+        "moved to the start",
+        months=1,
+    ),
+    "an accumulation that is not a depth": Case(
+        "is discharge",
+        lambda _: base(units="m3/s"),
+        "Remove",
+        {"quantity": "discharge", "accumulation": "step"},
+    ),
+    "a preset with no discharge": Case(
+        "has no discharge",
+        lambda _: base(units="m3/s"),
+        {"preset": None},
+        {"quantity": "discharge", "preset": "grun"},
+    ),
+    "no leap days and no calendar": Case(
+        "names no calendar", without_its_calendar, {"first_month": "2000-01"}
+    ),
+    "days with no dates": Case(
+        "add `time_step: day`",
+        lambda _: daily().drop_vars("time"),
+        {"first_month": "2000-01", "time_step": "day"},
+    ),
     "not running totals": Case(
-        "often falls", lambda _: sub_daily(1, **ACCUMULATED), "Remove", {"accumulation": "daily"}, 1
+        "does not rise",
+        lambda _: sub_daily(1, **ACCUMULATED),
+        "Remove",
+        {"accumulation": "daily"},
+        1,
     ),
     "monthly running totals": Case(
         "is monthly", lambda _: base(), "Remove", {"accumulation": "daily"}
@@ -277,6 +323,30 @@ def forecasts_of_twelve_hours():
 THIRDS = np.arange(24) * 3
 # No setting can mend these: the message asks for other files, which the other tests read.
 REFUSED = [
+    (
+        "only rises, so",
+        lambda _: described(base(np.cumsum(TOTALS, 0), units="mm"), long_name="Accumulated runoff"),
+        {"units": "mm/month"},
+    ),
+    ("too dry", lambda _: described(sub_daily(1) * 0, units="m", **ACCUMULATED), {}),
+    (
+        "several bands for one date",
+        lambda folder: write_raster(
+            folder / "a.nc",
+            RATE[:4],
+            descriptions=["200001_sro", "200001_ssro", "200002_sro", "200002_ssro"],
+        ),
+        {"first_month": "2000-01"},
+    ),
+    ("entries along `dayofyear`", lambda _: daily().groupby("time.dayofyear").first(), {}),
+    ("outside its groups", lambda folder: base().to_netcdf(folder / "a.nc", group="model"), {}),
+    (
+        "is a table",
+        lambda folder: (folder / "a.nc").write_text(
+            "x,y,z,z2\n0,0,1,1\n1,0,2,2\n0,1,3,3\n1,1,4,4\n"
+        ),
+        {},
+    ),
     ("2000-01 is given twice", lambda _: base().isel(time=[0, *range(24)]), {}),
     ("no complete month", lambda _: base(times=months("1950-01", 24)), {}),
     ("about 365 days", lambda _: numbered(np.arange(24) * 365.25, "days since 2000-01-01"), {}),

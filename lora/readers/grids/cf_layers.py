@@ -32,9 +32,22 @@ from lora.readers.grids.packing import Packing
 from lora.readers.grids.pixels import Cube, Window
 from lora.readers.grids.plain import as_plain
 from lora.readers.grids.raw_chunks import chunk_reader
-from lora.readers.grids.time_axis import NoDatesError, read_stamps, time_coordinate
+from lora.readers.grids.time_axis import no_dates_error, read_stamps, time_coordinate
 
-_NEVER_TIME = ("lev", "depth", "layer", "soil", "member", "number", "realization", "ens", "pft")
+# How the names of dimensions start that `first_month` must not count as months.
+_NEVER_TIME = (
+    "lev",
+    "depth",
+    "layer",
+    "soil",
+    "pft",
+    "member",
+    "number",
+    "realization",
+    "ens",
+    "season",
+    "dayofyear",
+)
 _BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")
 
 
@@ -155,9 +168,7 @@ def _layer(
     )
     if count == 0:
         raise damaged(path, "it has no time step")
-    stamps: Stamps | InputError = NoDatesError(
-        f"{path} states no dates. If it holds months in order, set `first_month`."
-    )
+    stamps: Stamps | InputError = no_dates_error(path)
     try:
         if time and len((own := read_stamps(container, time)).day) == count:
             stamps = own
@@ -213,6 +224,6 @@ def open_variables(
         else:
             chosen = [each for each in found if len(each[1].dims) > 2 or not dated] or found
             if len(chosen) > 1:
-                raise choose_a_variable(path, wanted, [v.name for _, v, _ in found])
+                raise choose_a_variable(path, wanted, [v.name for _, v, _ in found], dated)
         layers: dict[str, Layer] = {each[1].name: _layer(*each, crs) for each in chosen}
         return layers, [variable.name for _, variable, _ in found]

@@ -1,6 +1,6 @@
 """Finding the coordinates of a NetCDF, Zarr or GRIB variable, and where they put its cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -77,6 +77,8 @@ def _numbers(variable: Variable, index: tuple[int, ...] = ()) -> FloatArray:
     """A coordinate's values, in which −99 is a longitude and no fill."""
     attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("valid_")}
     packing = Packing.from_attributes(variable.path.name, attrs, variable.dtype, sentinels=())
+    # Zarr's default fill is zero, which is also the equator.
+    packing = replace(packing, fills=tuple(fill for fill in packing.fills if fill))
     return packing.unpack(variable.read((*index, ...)), np.float64)
 
 
@@ -163,7 +165,7 @@ def _cells_on_axes(
     # A mapping that regridding left behind does not outrank axes in degrees north and east.
     own, is_stated = None, is_true_latitude
     if not is_true_latitude and not container.is_plain:
-        own, is_stated = stated_crs(container, variable)
+        own, is_stated = stated_crs(container, variable, y.attribute("units").lower() == "km")
     crs = configured_crs(configured, own, is_stated, container.path) if configured else own
     axes = _read_axes(container, pair, crs is None)
     if crs:
@@ -208,6 +210,11 @@ def _cells_on_mesh(container: Container, mesh: Pair, lat: FloatArray, lon: Float
 
 def not_a_grid(container: Container) -> InputError:
     """The error for points in a list, a mesh of triangles, or a file with no coordinates."""
+    if not container.variables:
+        return InputError(
+            f"{container.path} has no variable outside its groups, which are not read. "
+            "Save the wanted group as a file of its own."
+        )
     return InputError(
         f"{container.path} has no variable on rows and columns with coordinates; it holds "
         f"{some(container.variables)}. Put it on a grid first: `cdo setgridtype,regular` does so "

@@ -8,7 +8,7 @@ import numpy as np
 
 from lora.config.grids import Source
 from lora.errors import InputError, note, some
-from lora.readers.grids.calendars import Stamps, in_months
+from lora.readers.grids.calendars import Stamps, in_months, month_starts
 from lora.readers.grids.layers import Layer
 from lora.readers.grids.named_dates import NamedDate, dates_in
 from lora.readers.grids.time_axis import NoDatesError, climatology_error
@@ -22,10 +22,13 @@ def _month(number: int) -> np.datetime64:
     return np.datetime64(int(number), "M")
 
 
-def _counted(layers: list[Layer], first_month: int) -> list[Stamps]:
-    """Consecutive months through the files, in their order."""
+def _counted(layers: list[Layer], first_month: int, step: str | None = None) -> list[Stamps]:
+    """Consecutive months, or days if that is the `step`, through the files in their order."""
     ends = np.cumsum([layer.count for layer in layers])
-    return [Stamps.of_months(x) for x in np.split(first_month + np.arange(ends[-1]), ends[:-1])]
+    counts = np.split(np.arange(ends[-1]), ends[:-1])
+    if step == "day":
+        return [Stamps.at(month_starts(first_month) + count + 0.5) for count in counts]
+    return [Stamps.of_months(first_month + count) for count in counts]
 
 
 def _names(layers: list[Layer]) -> list[str]:
@@ -45,13 +48,17 @@ def _are_numbered_in_turn(names: list[str]) -> bool:
     return bool((np.diff([int(number) for number in varying[0]]) == 1).all())
 
 
-def _named_stamps(date: NamedDate, count: int, source: Source) -> Stamps | None:
-    """Stamps for a file of `count` steps, if its name and the config leave no doubt."""
+def _named_stamps(date: NamedDate, count: int, source: Source, by_month: bool) -> Stamps | None:
+    """Stamps for a file of `count` steps, if its name and the config leave no doubt.
+
+    `by_month` says that no two files of the source are in one month.
+    """
     is_monthly = source.time_step == "month" or source.first_month is not None
     if count == 1 and date.unit != "Y":
         if date.count("M") > 1 and date.count("D") > 33:
             return None
-        if date.unit == "M" or date.count("D") > 27:
+        opens_a_month = source.first_month and date.first == date.first.astype("M8[M]")
+        if date.unit == "M" or date.count("D") > 27 or (opens_a_month and by_month):
             return Stamps.of_months(np.array([date.month]))
         return Stamps.at(np.array([date.day]))
     if source.time_step == "day" or (count == date.count("D") and source.time_step is None):
@@ -84,13 +91,18 @@ def _yearly_files_from(
 def _by_names(
     layers: list[Layer], dates: list[NamedDate], source: Source, first_month: int | None
 ) -> list[Stamps]:
-    named = [_named_stamps(d, layer.count, source) for d, layer in zip(dates, layers, strict=True)]
+    by_month = len({date.month for date in dates}) == len(dates) and source.time_step != "day"
+    named = [
+        _named_stamps(d, layer.count, source, by_month)
+        for d, layer in zip(dates, layers, strict=True)
+    ]
     stamps = [part for part in named if part is not None]
     earliest = min(dates, key=lambda date: date.first)
     name = layers[dates.index(earliest)].path
     if len(stamps) == len(layers) and first_month in (None, earliest.month):
         if len(layers) > 1 or first_month is None:
-            note(f"{name.name} states no dates, so the names were used: it is {earliest.first}.")
+            rest = "; the other files likewise" if len(layers) > 1 else ""
+            note(f"{name.name} states no dates, and was dated {earliest.first} by its name{rest}.")
         return stamps
     if first_month is not None and len(layers) == 1:
         if not 0 <= first_month - earliest.month < (12 if earliest.unit == "Y" else 1):
@@ -98,7 +110,7 @@ def _by_names(
                 f"{name.name} was read from {_month(first_month)}, as `first_month` says, though "
                 f"its name suggests {earliest.first}."
             )
-        return _counted(layers, first_month)
+        return _counted(layers, first_month, source.time_step)
     if first_month is not None and (shifted := _yearly_files_from(layers, dates, first_month)):
         note(f"{name.name} was taken to start in {_month(first_month)}, as `first_month` says.")
         return shifted
@@ -129,8 +141,9 @@ def _undated(layers: list[Layer], source: Source, first_month: int | None) -> li
     if first_month is None:
         raise cause
     if len(layers) > 1:
-        note(f"{names[0]} to {names[-1]} were taken as consecutive months from `first_month`.")
-    return _counted(layers, first_month)
+        steps = f"consecutive {source.time_step or 'month'}s"
+        note(f"{names[0]} to {names[-1]} were taken as {steps} from `first_month`.")
+    return _counted(layers, first_month, source.time_step)
 
 
 def _redated(layers: list[Layer], own: list[Stamps], first_month: int, path: Path) -> list[Stamps]:

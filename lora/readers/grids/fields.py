@@ -100,11 +100,6 @@ class Field:
         """The months in which it has a step, in order."""
         return np.unique(self.variables[0].steps.month).astype("M8[M]")
 
-    @property
-    def tracks(self) -> list[VariableSteps]:
-        """The same as `variables`."""
-        return self.variables
-
     def _can_give_discharge(self, land: Land, remapper: Remapper | OutlineRemapper) -> bool:
         if isinstance(remapper, OutlineRemapper):
             return remapper.is_finer

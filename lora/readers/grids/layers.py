@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lora.arrays import FloatArray
+from lora.arrays import FloatArray, IntArray
 from lora.errors import InputError, note, some
 from lora.readers.archives import SIDECAR_ENDINGS, unpacked
 from lora.readers.file_kinds import file_kind
@@ -81,6 +81,12 @@ class Layer(ABC):
                 yield from reduce(_first_present, map(self.packing.unpack, blocks))
 
 
+def step_places(layers: Sequence[Layer]) -> tuple[IntArray, IntArray]:
+    """For each step of the layers in turn: which layer holds it, and where."""
+    counts = [layer.count for layer in layers]
+    return np.repeat(np.arange(len(counts)), counts), np.concatenate(list(map(np.arange, counts)))
+
+
 def _is_grid_file(path: Path) -> bool:
     from lora.readers.grids import cf_layers, raster_layers
 
@@ -129,12 +135,14 @@ def layers_in(
     return {wanted[0] if wanted else BANDS: raster_layers.open_raster(path, crs)}, [BANDS]
 
 
-def choose_a_variable(path: Path, wanted: Sequence[str], offered: Sequence[str]) -> InputError:
+def choose_a_variable(
+    path: Path, wanted: Sequence[str], offered: Sequence[str], can_sum: bool
+) -> InputError:
     """The error for files that lack the wanted variables, or that leave a choice."""
     lacks = f"has no `{'` or `'.join(wanted)}`" if wanted else "holds several variables"
     return InputError(
-        f"{path} {lacks}. Set `variable` to one of {some(dict.fromkeys(offered), 12)}, "
-        "or to a list of those to sum."
+        f"{path} {lacks}. Set `variable` to one of {some(dict.fromkeys(offered), 12)}"
+        + (", or to a list of those to sum." if can_sum else ".")
     )
 
 
@@ -156,5 +164,5 @@ def open_layers(
             "Unpack it, and name one of them."
         )
     if not found or (not wanted and len(dict(found)) > 1):
-        raise choose_a_variable(path, wanted, offered)
+        raise choose_a_variable(path, wanted, offered, dated)
     return dict(reversed(found))

@@ -139,6 +139,13 @@ def dates_in(names: Sequence[str], date_order: str | None = None) -> list[NamedD
     return None
 
 
+def repeats_a_date(descriptions: Sequence[str | None]) -> bool:
+    """Whether bands named by month or day share one, as those of two variables do."""
+    found = [dates_in([text or ""], "day-first") for text in descriptions]
+    dates = [own[0].first for own in found if own and own[0].unit != "Y"]
+    return len(dates) == len(found) and 1 < len(set(dates)) < len(dates)
+
+
 def stamps_of_bands(descriptions: Sequence[str | None]) -> Stamps | None:
     """Stamps for the bands of a raster, if their names are months, days or hours."""
     try:

@@ -11,11 +11,17 @@ from lora.config.sources import matching_files
 from lora.errors import InputError, note, some
 from lora.grid import SECONDS_PER_DAY, days_in
 from lora.readers.grids.axes import require_degrees
+from lora.readers.grids.calendars import Stamps
 from lora.readers.grids.dating import stamps_of
 from lora.readers.grids.fields import Field, VariableSteps
-from lora.readers.grids.layers import Layer, choose_a_variable, grid_files, layers_in
+from lora.readers.grids.layers import Layer, choose_a_variable, grid_files, layers_in, step_places
 from lora.readers.grids.presets import Recipe, recipes_for
-from lora.readers.grids.rates import depth_of_running_totals, is_grib_accumulation, rate_of
+from lora.readers.grids.rates import (
+    depth_as_text,
+    depth_of_running_totals,
+    is_grib_accumulation,
+    rate_of,
+)
 from lora.readers.grids.running_totals import are_running_totals
 from lora.readers.grids.runoff_parts import check_runoff
 from lora.readers.grids.time_steps import (
@@ -25,12 +31,13 @@ from lora.readers.grids.time_steps import (
     place_steps,
     require_time_step,
 )
-from lora.readers.units import Quantity, depth_in_mm
+from lora.readers.units import Quantity
 
 MAX_PIXELS = 120_000_000
 MAX_OUTLINED_PIXELS = 20_000_000
-# No runoff is exactly 9999 in any unit, though a discharge can be.
-_RUNOFF_SENTINELS = (9999, 99999)
+# No runoff is exactly one of these in any unit, though a discharge can be. Some are the fills of
+# integers that have since been saved as floats.
+_RUNOFF_SENTINELS = (9999, 99999, -8888, 32767, -32767, -32768, 65535, -(2**31), -1e9, -1e10, 1e10)
 
 
 def _require_no_overlap(layers: list[Layer], file: IntArray, steps: Steps) -> None:
@@ -53,47 +60,34 @@ def _with_runoff_sentinels(layer: Layer) -> Layer:
     return replace(layer, packing=replace(layer.packing, sentinels=sentinels))
 
 
-def _note_daily_accumulations(layer: Layer, steps: Steps, source: Source) -> None:
-    is_settled = steps.has_bounds or source.time_stamp or source.accumulation
-    if steps.days == 1 and not is_settled and layer.attrs.get("GRIB_stepType") == "accum":
-        note(
-            f"{layer.path.name}: each value was taken to cover the day of its stamp. If it is a "
-            "total since the 00 UTC before, as in raw ERA5-Land, set `accumulation: daily`."
-        )
+def _placed(stamps: list[Stamps], first: Layer, source: Source) -> Steps:
+    steps = place_steps(stamps, first.path, source.time_stamp, source.time_step)
+    if source.time_step:
+        require_time_step(stamps, first.path, source.time_step)
+    if steps.is_sub_daily and not source.time_stamp and is_grib_accumulation(first, source):
+        return place_steps(stamps, first.path, "end", source.time_step)
+    return steps
 
 
 def _variable_steps(
     layers: list[Layer], source: Source, recipe: Recipe, quantity: Quantity
 ) -> VariableSteps:
-    first, counts = layers[0], [layer.count for layer in layers]
-    file = np.repeat(np.arange(len(layers)), counts)
-    index = np.concatenate([np.arange(count) for count in counts])
+    first, (file, index) = layers[0], step_places(layers)
     stamps = stamps_of(layers, source)
-    time_stamp = source.time_stamp or ("start" if source.first_month else None)
-    steps = place_steps(stamps, first.path, time_stamp, source.time_step)
-    if source.time_step:
-        require_time_step(stamps, first.path, source.time_step)
-    if steps.is_sub_daily and not time_stamp and is_grib_accumulation(first, source):
-        steps = place_steps(stamps, first.path, "end", source.time_step)
+    steps = _placed(stamps, first, source)
     _require_no_overlap(layers, file, steps)
-    if source.accumulation and quantity != "runoff":
+    end = closing_moments(stamps, steps.days if source.time_stamp == "start" else 0)
+    if quantity != "runoff" and source.accumulation:
         raise InputError(f"{first.label} is {quantity}, not a depth. Remove `accumulation`.")
-    if source.accumulation == "daily" and steps.day is None:
-        raise InputError(f"{first.label} is monthly. Remove `accumulation: daily`.")
-    is_running = source.accumulation == "daily"
-    may_be_totals = is_running or not first.units or depth_in_mm(first.units)
-    if quantity == "runoff" and steps.is_sub_daily and may_be_totals:
-        is_running = are_running_totals(layers, closing_moments(stamps), steps.days, source)
-    if is_running:
+    if quantity == "runoff" and are_running_totals(layers, steps, end, source):
         mm = np.array([depth_of_running_totals(layer, steps.days, source) for layer in layers])
-        last, days = days_of_running_totals(stamps)
+        last, days = days_of_running_totals(stamps, end)
         to_si = recipe.sign * mm[file[last]] / (days.length * SECONDS_PER_DAY)
-        read_as = f"{mm[0]:g} mm since 00 UTC".replace("1000 mm", "m").removeprefix("1 ")
+        read_as = f"{depth_as_text(mm[0])} since 00 UTC"
         return VariableSteps(layers, read_as, file[last], index[last], to_si, days)
     units, rates = zip(
-        *(rate_of(x, steps, source, recipe.units, quantity) for x in layers), strict=True
+        *(rate_of(layer, steps, source, recipe.units, quantity) for layer in layers), strict=True
     )
-    _note_daily_accumulations(first, steps, source)
     factor = recipe.sign * np.array([rate.factor for rate in rates])[file]
     per_month = np.array([rate.per_month for rate in rates])[file]
     to_si = factor / np.where(per_month, days_in(steps.month.astype("M8[M]")), 1)
@@ -143,13 +137,13 @@ def _layers_by_variable(
             if skipped := [path.name for path in paths if path not in used]:
                 note(f"No {' or '.join(recipe.names)} in {some(skipped)}, which went unused.")
             return recipe, groups
-    raise choose_a_variable(paths[0], [name for name in wanted if name not in found], offered)
+    raise choose_a_variable(paths[0], [name for name in wanted if name not in found], offered, True)
 
 
 def open_field(source: Source, quantity: Quantity) -> Field:
     """Read the headers of a source's files, and settle what their numbers mean.
 
-    `quantity` is runoff, discharge, level or area. Only sub-daily depths have any values read.
+    `quantity` is runoff, discharge, level or area. Only possible running totals have values read.
     """
     paths = grid_files(matching_files(source.path))
     recipe, groups = _layers_by_variable(paths, recipes_for(source, quantity), source.crs)

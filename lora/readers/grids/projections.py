@@ -23,6 +23,8 @@ _CRS_ATTRIBUTES = (
     "crs",
 )
 
+_EQUATOR_KM = 40_075
+
 
 @cache
 def projection_of(definition: str) -> str | None:
@@ -76,12 +78,20 @@ def _from_cf(attrs: tuple[tuple[str, Any], ...]) -> str:
         return pyproj.CRS.from_cf(dict(attrs)).to_wkt()
 
 
-def _definitions(container: Container, variable: Variable) -> Iterator[str]:
+def _definitions(container: Container, variable: Variable, in_km: bool) -> Iterator[str]:
     import pyproj
 
     mappings = [mapping.attrs for mapping in _mappings(container, variable)]
     for attrs in mappings:
         values = {key: np.asarray(value).tolist() for key, value in attrs.items()}
+        for key in ("false_easting", "false_northing"):
+            # CF gives these in the units of the axes, though many files keep them in metres.
+            if (
+                in_km
+                and isinstance(values.get(key), int | float)
+                and abs(values[key]) < _EQUATOR_KM
+            ):
+                values[key] *= 1000
         try:
             yield _from_cf(
                 tuple(
@@ -95,11 +105,14 @@ def _definitions(container: Container, variable: Variable) -> Iterator[str]:
         yield from (str(lowered[key]) for key in _CRS_ATTRIBUTES if key in lowered)
 
 
-def stated_crs(container: Container, variable: Variable) -> tuple[str | None, bool]:
-    """A variable's CRS as `projection_of` gives it, and whether the file states one at all."""
+def stated_crs(container: Container, variable: Variable, in_km: bool) -> tuple[str | None, bool]:
+    """A variable's CRS as `projection_of` gives it, and whether the file states one at all.
+
+    `in_km` says that its axes are in kilometres.
+    """
     import pyproj
 
-    for definition in _definitions(container, variable):
+    for definition in _definitions(container, variable, in_km):
         try:
             return projection_of(definition), True
         except pyproj.exceptions.CRSError:

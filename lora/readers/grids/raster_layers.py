@@ -1,5 +1,6 @@
 """Layers in GeoTIFF, ESRI ASCII, PCRaster and every other raster format that GDAL reads."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,18 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from lora.errors import InputError
+from lora.errors import InputError, some
 from lora.readers.archives import on_disk
 from lora.readers.file_kinds import damaged, file_kind
 from lora.readers.grids.axes import Axis
 from lora.readers.grids.calendars import Stamps
 from lora.readers.grids.layers import BANDS, Layer
-from lora.readers.grids.named_dates import stamps_of_bands
+from lora.readers.grids.named_dates import repeats_a_date, stamps_of_bands
 from lora.readers.grids.packing import Packing
 from lora.readers.grids.pixels import Cube
 from lora.readers.grids.projections import configured_crs, projection_of
-from lora.readers.grids.time_axis import NoDatesError, as_stamps
+from lora.readers.grids.time_axis import as_stamps, no_dates_error
 from lora.text import read_bytes
+
+_RAW_DRIVERS = ("ENVI", "EHdr", "GenBin", "PCRaster", "RST", "SAGA")
 
 
 @contextmanager
@@ -99,7 +102,7 @@ class RasterLayer(Layer):
             yield [Cube(read_masked, shape, bands.dtype, chunks)]
 
 
-def _band_stamps(file: Any, count: int) -> Stamps | None:
+def _band_stamps(path: Path, file: Any, count: int) -> Stamps | InputError:
     """Dates that GDAL carried over from NetCDF, or that the bands are named by."""
     tags = file.tags()
     axis = tags.get("NETCDF_DIM_EXTRA", "").strip("{}")
@@ -107,7 +110,15 @@ def _band_stamps(file: Any, count: int) -> Stamps | None:
         values = [float(file.tags(band + 1)[f"NETCDF_DIM_{axis}"]) for band in range(count)]
         return as_stamps(np.array(values), tags[f"{axis}#units"], tags.get(f"{axis}#calendar", ""))
     except (KeyError, ValueError):
-        return stamps_of_bands(file.descriptions[:count])
+        names = file.descriptions[:count]
+    if stamps := stamps_of_bands(names):
+        return stamps
+    if repeats_a_date(names):
+        return InputError(
+            f"{path} has several bands for one date ({some(names, 4)}). Export only the bands of "
+            "the variable that is wanted."
+        )
+    return no_dates_error(path)
 
 
 def _axis(origin: float, step: float, count: int) -> Axis:
@@ -115,11 +126,25 @@ def _axis(origin: float, step: float, count: int) -> Axis:
     return Axis(np.minimum(edges[:-1], edges[1:]), np.maximum(edges[:-1], edges[1:]))
 
 
+def _require_whole(path: Path, file: Any) -> None:
+    """GDAL reads the lost end of a raw binary as zeros, and of a table only three columns."""
+    if file.driver == "XYZ":
+        line = read_bytes(on_disk(path), 4096).splitlines()[1]
+        if len(re.split(rb"[\s,;]+", line.strip())) > 3:
+            raise InputError(f"{path} is a table, not a grid. Save it as NetCDF or GeoTIFF.")
+    elif file.driver in _RAW_DRIVERS and "NBITS" not in file.tags(1, "IMAGE_STRUCTURE"):
+        size = on_disk(path).stat().st_size
+        least = file.count * file.height * file.width * np.dtype(file.dtypes[0]).itemsize
+        if size < least:
+            raise damaged(path, f"it has {size:,} bytes, and its header promises {least:,}")
+
+
 def open_raster(path: Path, crs: str | None) -> RasterLayer:
     """The header of a raster. `crs` is the config's."""
     from rasterio.enums import ColorInterp, MaskFlags
 
     with _open(path) as file:
+        _require_whole(path, file)
         place = file.transform
         if not file.count or place.is_identity or place.b or place.d:
             raise InputError(
@@ -140,9 +165,6 @@ def open_raster(path: Path, crs: str | None) -> RasterLayer:
             file.crs.to_dict().keys() <= {"init"} and file.crs.is_geographic
         )
         own = None if is_plain_degrees else projection_of(file.crs.to_wkt())
-        undated = NoDatesError(
-            f"{path} states no dates. If it holds months in order, set `first_month`."
-        )
         return RasterLayer(
             path=path,
             name=BANDS,
@@ -150,7 +172,7 @@ def open_raster(path: Path, crs: str | None) -> RasterLayer:
             x=_axis(place.c, place.a, file.width),
             crs=configured_crs(crs, own, bool(file.crs), path) if crs else own,
             count=count,
-            stamps=_band_stamps(file, count) or undated,
+            stamps=_band_stamps(path, file, count),
             attrs=attrs,
             history=attrs.get("NC_GLOBAL#history", ""),
             packing=Packing.from_attributes(path.name, attrs, np.dtype(file.dtypes[0])),

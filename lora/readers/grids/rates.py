@@ -38,7 +38,8 @@ def _period(steps: Steps) -> str:
     return f"({steps.days * 24:g} h)".replace("(1 h)", "h")
 
 
-def _depth(mm: float) -> str:
+def depth_as_text(mm: float) -> str:
+    """The unit of so many millimetres."""
     return {"1": "mm", "1000": "m"}.get(f"{mm:g}", f"{mm:g} mm")
 
 
@@ -54,15 +55,19 @@ def _is_per_own_step(rate: Conversion, steps: Steps) -> bool:
 
 
 def _needs_a_period(layer: Layer, units: str, steps: Steps, source: Source) -> InputError:
-    depth = _depth(depth_in_mm(units) or 1)
+    depth = depth_as_text(depth_in_mm(units) or 1)
     remedy = f"If each value is the total of its step, set `units: {depth}/{_period(steps)}`."
     if (preset := preset_of_depths(layer.name)) == "gldas":
         remedy = "GLDAS gives means of 3-hour totals: set `preset: gldas`."
     elif steps.day is None:
         remedy += f" If it is a mean daily total, as in monthly ERA5, set `units: {depth}/day`."
-    elif steps.days > 1.5 / 24 and (preset or is_grib_accumulation(layer, source)):
+    if (
+        preset != "gldas"
+        and steps.days > 1.5 / 24
+        and (preset or is_grib_accumulation(layer, source))
+    ):
         remedy += (
-            " If it is one hour's total or a mean of those, as in a thinned or averaged download "
+            " If it is one hour's total or a mean of those, as in a thinned or averaged copy "
             f"of hourly ERA5, set `units: {depth}/h`."
         )
     if steps.days == 1 and preset == "era5-monthly" and not steps.has_bounds:
@@ -80,7 +85,7 @@ def _per_step(layer: Layer, units: str, steps: Steps, source: Source) -> str:
         is_stated = False  # these archives' sums and means of sums cannot be told apart
     if not (source.accumulation == "step" or is_per_step(units) or is_hourly or is_stated):
         raise _needs_a_period(layer, units, steps, source)
-    return f"{_depth(depth_in_mm(units) or 1)}/{_period(steps)}"
+    return f"{depth_as_text(depth_in_mm(units) or 1)}/{_period(steps)}"
 
 
 def _require_a_mean(layer: Layer, units: str, rate: Conversion, steps: Steps) -> None:
@@ -90,9 +95,10 @@ def _require_a_mean(layer: Layer, units: str, rate: Conversion, steps: Steps) ->
     summed = {"daily": SECONDS_PER_DAY} if steps.day is None else {}
     summed |= {"hourly": _HOUR, "3-hourly": 3 * _HOUR, "6-hourly": 6 * _HOUR}
     kind = next((x for x in summed if _is_round(rate.factor * summed[x])), next(iter(summed)))
-    total = f"{_depth(rate.factor * summed[kind])}/{_period(steps)}"
+    total = f"{depth_as_text(rate.factor * summed[kind])}/{_period(steps)}"
     raise InputError(
-        f"{layer.label} is in {units!r}, but says that it was summed over time. If each value is "
+        f"{layer.label} would be read in {units!r}, but says that it was summed over time. "
+        "If each value is "
         f"a sum of {kind} ones, set `units: {total}`. If it is a mean rate, set `units: {units}`."
     )
 
@@ -110,6 +116,10 @@ def _contradicts(layer: Layer, rate: Conversion, quantity: Quantity) -> bool:
         is_period = 600 <= seconds <= SECONDS_PER_DAY * 1.0001 and is_part_of_a_day
         return not is_period and not math.isclose(seconds / SECONDS_PER_DAY, 365.24, rel_tol=1e-3)
     return any(measures(layer.units or "?", x) for x in ("runoff", "discharge"))
+
+
+def _note_other_units(layer: Layer, units: str) -> None:
+    note(f"{layer.path.name} says {layer.units!r}; it was read as {units!r}, as configured.")
 
 
 def _check_period(layer: Layer, units: str, rate: Conversion, steps: Steps, source: Source) -> None:
@@ -136,8 +146,10 @@ def rate_of(
 
     The config's units win, with a note if the file has others. A preset's must agree with the file.
     """
-    if source.preset == "era5-monthly" and steps.is_sub_daily:
-        preset_units = layer.units or "m"  # metres per day holds for its daily and monthly means
+    # ERA5 is in metres per day by day and by month, but not by hour, nor as a mean of hours.
+    is_hourly = steps.is_sub_daily or re.search(r"[\s-]day(mean|avg)\s", layer.history)
+    if source.preset == "era5-monthly" and is_hourly:
+        preset_units = layer.units or "m"
     units = source.units or preset_units or layer.units or ""
     if quantity == "runoff" and depth_in_mm(units):
         units = _per_step(layer, units, steps, source)
@@ -149,9 +161,7 @@ def rate_of(
                 f"{units!r}. Set `units` to the one that is right."
             )
         if source.units:
-            note(
-                f"{layer.path.name} says {layer.units!r}; it was read as {units!r}, as configured."
-            )
+            _note_other_units(layer, units)
     elif quantity == "runoff" and source.units:
         _check_period(layer, units, rate, steps, source)
     if quantity == "runoff" and not source.units:
@@ -168,7 +178,5 @@ def depth_of_running_totals(layer: Layer, step_days: float, source: Source) -> f
         mm = mm * step_days if _is_round(mm * step_days) else mm
         mm = mm / 24 if _is_round(mm / 24) else mm
     if own and not math.isclose(own, mm, rel_tol=1e-5):
-        note(
-            f"{layer.path.name} says {layer.units!r}; it was read as {_depth(mm)!r}, as configured."
-        )
+        _note_other_units(layer, depth_as_text(mm))
     return mm

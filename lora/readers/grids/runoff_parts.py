@@ -1,4 +1,4 @@
-"""Noticing a variable that says it is only a part of runoff, or another flux altogether."""
+"""Noticing a variable that says it is not mean total runoff: a part, an extreme or another flux."""
 
 import re
 
@@ -43,12 +43,23 @@ def _part(layer: Layer) -> str | None:
     return _PART_BY_NAME.get(layer.name.lower())
 
 
+def _note_what_biases_a_mean(layer: Layer) -> None:
+    name = f"{layer.path.name}: `{layer.name}`"
+    methods = str(layer.attrs.get("cell_methods", ""))
+    if extreme := re.search(r"time: (maximum|minimum|median)", methods):
+        note(f"{name} says that it is a {extreme[1]} over time, but was read as a mean.")
+    if 0 in layer.packing.fills and not layer.packing.offset:
+        note(f"{name} has 0 as its fill value, so cells with no runoff were read as missing.")
+
+
 def check_runoff(layers: list[Layer], is_chosen: bool) -> None:
     """Report variables, summed as one source, that say they are not total runoff.
 
     `is_chosen` says that the config names them, which turns a refusal into a note.
     """
     first = layers[0]
+    for layer in layers:
+        _note_what_biases_a_mean(layer)
     parts = {layer.name: _part(layer) for layer in layers}
     kinds, names = set(parts.values()), " + ".join(f"`{name}`" for name in parts)
     if other := next((layer for layer in layers if parts[layer.name] == "another flux"), None):

@@ -15,6 +15,7 @@ from lora.readers.grids.calendars import (
     GREGORIAN,
     MID_MONTH,
     Stamps,
+    in_months,
     month_number,
     month_starts,
 )
@@ -22,6 +23,14 @@ from lora.readers.grids.containers import Container, Variable
 
 _TIME_NAMES = ("time", "time_counter", "valid_time", "t", "date", "times", "month", "datetime")
 _CALENDAR_SPELLINGS = {"no_leap": "noleap", "365_days": "365_day", "360_days": "360_day"}
+# Reference dates as cftime needs them: whole, and with dashes.
+_UNIT_SPELLINGS = (
+    (r"(?i)\s+since\s+", " since "),
+    (r"since (\d{4})[/.](\d\d?)[/.](\d\d?)", r"since \1-\2-\3"),
+    (r"since (\d{4})(\d\d)(\d\d)\b", r"since \1-\2-\3"),
+    (r"since (\d{4})$", r"since \1-01"),
+    (r"since (\d{4}-\d\d?)$", r"since \1-01"),
+)
 _MONTHS_SINCE = re.compile(r"(?i)(month|year)s?\s+since\s+(\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?")
 _TIME_ZONE = re.compile(
     r"(?i)(?P<local>.*since\s+\d+-\d+-\d+(?:[ T]\s*\d+(?::\d+(?::[\d.]+)?)?)?)\s*(?:UTC|GMT)?\s*"
@@ -34,6 +43,14 @@ _FARTHEST_DAY = 10_000 * 366
 
 class NoDatesError(InputError):
     """A file does not date its steps, so its name or `first_month` may."""
+
+
+def no_dates_error(path: Path) -> NoDatesError:
+    """The error for a file with no time axis at all."""
+    return NoDatesError(
+        f"{path} states no dates. If it holds months in order, set `first_month`; if days from "
+        "the 1st of that month, add `time_step: day`."
+    )
 
 
 def climatology_error(path: Path) -> InputError:
@@ -107,6 +124,8 @@ def _written_as_text(values: np.ndarray) -> tuple[FloatArray, bool]:
 
 def _elapsed(values: FloatArray, units: str, calendar: str) -> FloatArray:
     """Units such as `hours since`, on the clock of the time zone that they name."""
+    if units.startswith("nanoseconds"):  # xarray writes them, and cftime does not read them
+        values, units = values / 1e9, units.removeprefix("nano")
     zone = _TIME_ZONE.fullmatch(units)
     zero, one = cftime.num2date([0, 1], zone["local"] if zone else units, calendar)
     unit = (one - zero).total_seconds() / SECONDS_PER_DAY
@@ -126,6 +145,8 @@ def as_stamps(values: np.ndarray, units: str, calendar: str = "") -> Stamps:
     if values.dtype.kind in "SUOT":
         days, is_monthly = _written_as_text(values)
         return Stamps.at(days, months=is_monthly)
+    for pattern, replacement in _UNIT_SPELLINGS:
+        units = re.sub(pattern, replacement, units)
     values = np.ravel(values).astype(float)
     if not np.isfinite(values).all():
         raise ValueError("some stamps are missing")
@@ -178,6 +199,15 @@ def _with_bounds(stamps: Stamps, start: FloatArray, end: FloatArray, path: Path)
     return Stamps((start + end) / 2, span, stamps.calendar)
 
 
+def _lacks_its_leap_days(stamps: Stamps, values: np.ndarray, units: str) -> bool:
+    """Whether monthly stamps of a 365-day calendar fall in other months in the standard one."""
+    years = stamps.day[12:] - stamps.day[:-12]
+    if " since " not in units or len(years) < 4 * 12 or (years != 365).any():
+        return False
+    noleap = as_stamps(values, units, "noleap")
+    return bool((in_months(noleap.day, "noleap")[0] != in_months(stamps.day, "standard")[0]).any())
+
+
 def read_stamps(container: Container, time: Variable) -> Stamps:
     """The stamps of a time variable. Raises NoDatesError if it holds no dates."""
     units, path = time.attribute("units"), container.path
@@ -195,6 +225,11 @@ def read_stamps(container: Container, time: Variable) -> Stamps:
             f"{path}: the time axis `{time.name}` {found}. If the steps are consecutive "
             "months, set `first_month`; otherwise add units such as 'days since 1900-01-01'."
         ) from None
+    if not time.attribute("calendar") and _lacks_its_leap_days(stamps, values, units):
+        raise NoDatesError(
+            f"{path}: `{time.name}` names no calendar, but every year in it has 365 days, which "
+            "moves the months. Set `first_month`, or add the attribute calendar = 'noleap'."
+        )
     edges = _bounds(container, time)
     if time.attribute("climatology") and (edges is None or np.ptp(edges, axis=1).max() > 360):
         raise climatology_error(path)

@@ -62,7 +62,7 @@ def _spacing(day: FloatArray) -> float:
         return np.nan
     usual = float(np.quantile(gaps, 0.25, method="nearest"))
     # Single-precision stamps are off by minutes, which their mean spacing is not.
-    return round(gaps[np.abs(gaps / usual - 1) < 0.2].mean() * 1440) / 1440
+    return max(round(gaps[np.abs(gaps / usual - 1) < 0.2].mean() * 1440), 1) / 1440
 
 
 def _wrong_length(path: Path, days: float) -> InputError:
@@ -87,7 +87,7 @@ def _step_days(day: FloatArray, span: FloatArray, path: Path, stated: str | None
         return _DAY if stated == "day" else _MONTH
     if np.isnan(width):
         return spacing
-    if (spacing <= _LONGEST_DAY or _is_month(spacing)) and width <= spacing:
+    if (spacing <= _LONGEST_DAY or _is_month(spacing)) and width <= 1.1 * spacing:
         # CDO's bounds run from the first stamp that it averaged to the last, so they fall short.
         if width >= 0.45 * spacing or spacing < 0.9:
             return spacing
@@ -190,17 +190,16 @@ def place_steps(
     )
 
 
-def closing_moments(parts: Sequence[Stamps]) -> FloatArray:
-    """When each step ends, in days since the epoch, if stamps with no bounds close their step."""
-    return np.concatenate([part.day + np.nan_to_num(part.span) / 2 for part in parts])
+def closing_moments(parts: Sequence[Stamps], days_left: float) -> FloatArray:
+    """When each step ends, in days since the epoch: with no bounds, `days_left` after its stamp."""
+    return np.concatenate([x.day + np.nan_to_num(x.span / 2, nan=days_left) for x in parts])
 
 
-def days_of_running_totals(parts: Sequence[Stamps]) -> tuple[IntArray, Steps]:
+def days_of_running_totals(parts: Sequence[Stamps], end: FloatArray) -> tuple[IntArray, Steps]:
     """For totals since midnight: the last step of each day, and the part of the day that it covers.
 
-    The step stamped at midnight holds the whole of the day before.
+    `end` is from `closing_moments`. The step that ends at midnight holds the whole day before.
     """
-    end = closing_moments(parts)
     start = np.ceil(end - 1e-6) - 1
     order = np.argsort(end, kind="stable")
     last = order[np.append(np.diff(start[order]) > 0, True)]
