@@ -292,6 +292,12 @@ def test_giving_a_depth_its_period_contradicts_nothing(tmp_path, notes, units):
     assert notes == []
 
 
+def test_bounds_outrank_time_stamp_with_a_note(tmp_path, notes):
+    bounded(STARTS, STARTS, STARTS + DAYS).to_netcdf(tmp_path / "a.nc")
+    assert_allclose(read(tmp_path / "a.nc", GRID, MONTHS, time_stamp="end"), RATE, rtol=1e-6)
+    assert "in place of `time_stamp`" in notes[0]
+
+
 def test_bounds_that_cover_part_of_a_month_leave_it_missing(tmp_path):
     bounded(STARTS + 5, STARTS, STARTS + np.r_[DAYS[:-1], 10]).to_netcdf(tmp_path / "a.nc")
     values = read(tmp_path / "a.nc", GRID, MONTHS)

@@ -64,6 +64,8 @@ def _placed(stamps: list[Stamps], first: Layer, source: Source) -> Steps:
     steps = place_steps(stamps, first.path, source.time_stamp, source.time_step)
     if source.time_step:
         require_time_step(stamps, first.path, source.time_step)
+    if source.time_stamp and steps.has_bounds:
+        note(f"{first.path.name} has time bounds, which were used in place of `time_stamp`.")
     if steps.is_sub_daily and not source.time_stamp and is_grib_accumulation(first, source):
         return place_steps(stamps, first.path, "end", source.time_step)
     return steps
