@@ -21,6 +21,8 @@ from lora.grid import Grid, Land, apart_km
 _ON_EDGE = 1e-3
 # A cell's river ends, upstream, where it drains less than this share of the unit catchment.
 _LEAST_RIVER_SHARE = 0.1
+# IHU needs whole cells in memory, which tiny pixels make far larger than the map itself.
+_MOST_BLOCK_PIXELS = 400_000_000
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,8 @@ def _outlets(pixels: Network, grid: Grid) -> IntArray:
     cells = blocks.cells(pixels.land)
     largest = _largest_of_each(cells, pixels.upstream_area_km2, grid.size)
     # With blocks of two pixels or less, a river can pass through a cell and miss its middle.
-    if blocks.side < 3 or not _steps_to_neighbours(pixels):
+    fits = blocks.side >= 3 and blocks.side**2 * grid.size <= _MOST_BLOCK_PIXELS
+    if not fits or not _steps_to_neighbours(pixels):
         return largest
     chosen = _ihu_outlets(pixels, blocks)
     return np.where((chosen >= 0) & (cells[chosen] == np.arange(grid.size)), chosen, largest)

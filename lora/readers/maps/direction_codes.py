@@ -183,4 +183,4 @@ def require_convention(codes: FloatArray, grid: Grid, name: str, label: str, fil
             f"{label} does not make rivers as `{name}`: its directions {fault}. As `{best}` they "
             f"join into {rivers[best].basins:,}. Set `convention: {best}`."
         )
-    _note_doubts(sample, CONVENTIONS[name], file)
+    _note_doubts(codes, CONVENTIONS[name], file)
