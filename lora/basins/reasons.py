@@ -51,10 +51,11 @@ def selection_caveat(stations: Sequence[Mapping[str, str]]) -> str:
             f"{'their' if total > 1 else 'its'} own recorded flows ({kinds}), which can flatter "
             "these medians."
         )
-    if not drops:
-        return sentence
     short = drops[Drop.SHORT_RECORD]
-    return (
-        f"{sentence} Of all {len(stations):,} stations, it dropped {short:,} for a short record "
-        f"and {drops.total() - total - short:,} for reasons such as size or position."
-    )
+    rest = {
+        "a short record": short,
+        "reasons such as size or position": drops.total() - total - short,
+    }
+    if others := " and ".join(f"{count:,} for {why}" for why, count in rest.items() if count):
+        return f"{sentence} Of all {len(stations):,} stations, it dropped {others}."
+    return sentence

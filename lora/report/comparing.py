@@ -34,6 +34,7 @@ INDICES_IN_WORDS = (
 )
 ROW_INCHES = 0.18
 _LOWEST_EFFICIENCY = -2
+_MOST_LABELLED_SITES = 6
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,10 @@ def _comparison_maps(results: Results, sites: Sites, product: str, baseline: str
         dots = sites.basemap.points(
             own, sites.lat, sites.lon, c=values, cmap=colours, vmin=low, vmax=high
         )
+        if len(values) <= _MOST_LABELLED_SITES:
+            places = zip(sites.basemap.unwrapped(sites.lon), sites.lat, strict=True)
+            for value, place in zip(values.tolist(), places, strict=True):
+                own.annotate(number(value), place, (0, 5), textcoords="offset points", ha="center")
         box, drop = own.get_position(), 0.36 if own.xaxis.get_visible() else 0.18
         bar = figure.add_axes(
             (box.x0 + box.width / 8, box.y0 - drop * inch, box.width * 0.75, 0.1 * inch)

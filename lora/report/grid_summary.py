@@ -55,12 +55,13 @@ def _summarise(
     for step, month in enumerate(calendar_month(months).tolist()):
         values, season = _land_values(variable, step, land), (month + 1) % 12 // 3
         if not np.array_equal(present, present := values != FILL):
-            covered_km2 = areas @ present
+            has_value, covered_km2 = present.astype(np.float32), areas @ present
         if months[step] == shown:
             example = np.where(present, values, np.nan)
-        depth = values * (present * lengths[step])
+        days_of_cell = has_value * float(lengths[step])
+        depth = values * days_of_cell
         totals[season] += depth
-        days[season] += present * lengths[step]
+        days[season] += days_of_cell
         region_mm = ratio(areas @ depth, covered_km2) * SECONDS_PER_DAY
         series[:, step] = region_mm[chosen]
         cycles[:, month] += np.where(covered_km2 > 0, region_mm, 0)

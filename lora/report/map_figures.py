@@ -14,7 +14,6 @@ from lora.report.classes import (
     Classes,
     deviation_classes,
     relative_deviation,
-    round_edges,
     runoff_classes,
     weight_classes,
 )
@@ -25,6 +24,7 @@ from lora.report.run_view import RunView
 _MOST_WEIGHT_MAPS = 24
 _CROWDED_STATIONS = 400
 _PAPERS_CORRELATIONS = [0, 0.5, 0.75, 0.9]
+_HIGH_CORRELATIONS = [0.8, 0.85, 0.9, 0.95, 0.97, 0.99]
 
 
 def on_cells(view: RunView, by_region: FloatArray) -> FloatArray:
@@ -145,9 +145,9 @@ def correlation_map(view: RunView) -> Plot:
 
     def draw() -> Figure:
         correlation = view.results.scores[view.delivered("in")]["correlation"]
-        classes = Classes.between(_PAPERS_CORRELATIONS, "viridis")
-        if len(np.unique(classes.of(correlation))) < 3:
-            classes = Classes.between(round_edges(correlation, 6), "viridis")
+        all_good = not (correlation < _PAPERS_CORRELATIONS[2]).any()
+        edges = _HIGH_CORRELATIONS if all_good else _PAPERS_CORRELATIONS
+        classes = Classes.between(edges, "viridis")
         by_region = np.full(len(view.regions.names), np.nan)
         by_region[: len(correlation)] = correlation
         figure, (axes,) = view.sites.basemap.panels(1, 1)

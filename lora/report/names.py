@@ -9,4 +9,7 @@ RUN_FIGURES = frozenset(
     for entry in entries
     if "_figures:" in entry
 )
-FIGURE_NAMES = RUN_FIGURES | {f"comparison_maps_{n + 1}" for n in range(MOST_BENCHMARK_MAPS)}
+FIGURE_NAMES = RUN_FIGURES | {
+    *(f"comparison_maps_{n + 1}" for n in range(MOST_BENCHMARK_MAPS)),
+    *("flood_hydrographs", "flood_frequency", "flood_levels", "flood_thresholds", "flood_flows"),
+}

@@ -77,7 +77,8 @@ def few_sites(results: Results) -> list[str]:
     """A caveat if there are too few sites for any interval, or else nothing."""
     if len(results.ids) >= FEWEST_SITES_FOR_INTERVALS:
         return []
-    return [f"With only {len(results.ids)} site(s), none of this is more than an anecdote."]
+    sites = f"{len(results.ids)} site{'s' * (len(results.ids) > 1)}"
+    return [f"With only {sites}, none of this is more than an anecdote."]
 
 
 def benchmark_verdict(results: Results, baseline: str) -> Verdict:

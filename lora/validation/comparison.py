@@ -1,10 +1,11 @@
 """Comparing products: Zhou et al.'s three indices, and bootstrap intervals over sites."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from lora.arrays import FloatArray, ratio
+from lora.arrays import FloatArray, IntArray, ratio
 
 FEWEST_SITES_FOR_QUANTILES = 100
 FEWEST_SITES_FOR_INTERVALS = 5
@@ -47,6 +48,14 @@ class Estimate:
     sites: int
 
 
+@lru_cache(maxsize=4)
+def _resamples(count: int) -> tuple[IntArray, IntArray]:
+    """Draws of `count` sites with replacement, a row each, and the middle two of each sorted row."""
+    rows = int(np.clip(_RESAMPLED_VALUES // count, 200, _RESAMPLES))
+    picks = np.sort(np.random.default_rng(0).integers(count, size=(rows, count), dtype=np.int32))
+    return picks, picks[:, [(count - 1) // 2, count // 2]]
+
+
 def median_estimate(values: FloatArray, minus: FloatArray | None = None) -> Estimate:
     """The median over sites, or the difference of two medians over the sites that have both."""
     other = np.zeros(len(values)) if minus is None else minus
@@ -55,10 +64,11 @@ def median_estimate(values: FloatArray, minus: FloatArray | None = None) -> Esti
     if count < FEWEST_SITES_FOR_INTERVALS:
         value = float(np.median(values) - np.median(other)) if count else np.nan
         return Estimate(value, np.nan, np.nan, count)
-    resamples = int(np.clip(_RESAMPLED_VALUES // count, 200, _RESAMPLES))
-    picks = np.random.default_rng(0).integers(count, size=(resamples, count))
-    medians = np.median(values[picks], axis=1) - (
-        0 if minus is None else np.median(other[picks], axis=1)
-    )
+    picks, middle = _resamples(count)
+    # With the sites in order of value, the median of a draw is the value of its middle sites.
+    order = np.argsort(values, kind="stable")
+    medians = values[order][middle].mean(axis=1)
+    if minus is not None:
+        medians -= np.median(other[order][picks], axis=1)
     low, high = np.quantile(medians, [0.025, 0.975]).tolist()
     return Estimate(float(np.median(values) - np.median(other)), low, high, count)

@@ -69,6 +69,12 @@ def test_the_bootstrap_interval_has_the_width_that_theory_gives():
     assert np.isnan(median_estimate(np.arange(3.0)).low)
 
 
+def test_a_difference_of_medians_is_resampled_in_pairs():
+    values = np.random.default_rng(0).normal(size=200)
+    estimate = median_estimate(values + 0.01, values)
+    assert (estimate.low, estimate.value, estimate.high) == pytest.approx([0.01] * 3)
+
+
 def test_products_are_compared_on_the_same_months():
     observed = np.arange(1.0, 11)[None]
     wrong_at_first, late, absent = (

@@ -60,6 +60,7 @@ function showSeries() {
 function showWeights(place, columns) {
   const table = byId("weights");
   table.replaceChildren();
+  byId("weights-key")?.toggleAttribute("hidden", !columns.length);
   if (!columns.length) return;
   const head = table.insertRow();
   append(head, "th", "Member");
@@ -130,10 +131,12 @@ const mapListener = {
     const below = byId("detail-title").getBoundingClientRect().top > innerHeight - 120;
     if (below) byId("map-frame").scrollIntoView({ behavior: "smooth" });
   },
-  describe({ site, dropped, region, value }) {
+  describe({ site, dropped, region, value, position: [lon, lat] }) {
     if (dropped !== undefined) return `${droppedCells(dropped).slice(0, 2).join(" ")} (dropped)`;
     if (region === undefined) return data.sites[site]?.title ?? "";
-    return `${data.sites[region]?.title ?? data.regions.names[region]} · this cell: ${value}`;
+    const east = ((lon + 540) % 360) - 180;
+    const place = `${Math.abs(lat).toFixed(1)}°${lat < 0 ? "S" : "N"} ${Math.abs(east).toFixed(1)}°${east < 0 ? "W" : "E"}`;
+    return `${place}: ${value} · ${data.sites[region]?.title ?? data.regions.names[region]}`;
   },
 };
 
