@@ -50,7 +50,7 @@ class Estimate:
 
 @lru_cache(maxsize=4)
 def _resamples(count: int) -> tuple[IntArray, IntArray]:
-    """Draws of `count` sites with replacement, a row each, and the middle two of each sorted row."""
+    """Draws of `count` sites with replacement, a sorted row each, and the middle two of each."""
     rows = int(np.clip(_RESAMPLED_VALUES // count, 200, _RESAMPLES))
     picks = np.sort(np.random.default_rng(0).integers(count, size=(rows, count), dtype=np.int32))
     return picks, picks[:, [(count - 1) // 2, count // 2]]
