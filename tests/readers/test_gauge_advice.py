@@ -61,6 +61,13 @@ CASES = [
     ("code_station;date_obs_elab;resultat_obs_elab\nA;1990-01-01;5000\n", "`units: L/s`", {}, 5),
     ("monitoring_location_id,time,value\nA,1990-01-01,100\n", "`units: ft3/s`", {}, 100 * CFS),
     ("id,date,parameter,value\nA,1990-01,AFL,5\nA,1990-01,W,9\n", "`variable: AFL`", {}, 5),
+    (
+        "id,date,variable,value\nA,1990-01,qsim,9\nA,1990-01,qobs,5\n",
+        "has rows of qsim, qobs. Set `variable`",
+        {"variable": "qobs"},
+        5,
+    ),
+    ("YYYY;MM;qobs;ckhs\n1990;1;5,125;1\n", "`decimal: ','`", {}, 5.125),
     ("date,A\n1990-01,5\n1990-04,6\n1990-07,7\n1990-10,8\n", "`time_step: month`", {}, 5),
     ("date,A\n1990-01-09,5\n1990-02-25,6\n", "`time_step: month`", {}, 5),
     (

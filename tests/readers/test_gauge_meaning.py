@@ -13,6 +13,9 @@ IN_CFS = {
     "brackets": ("date,Flow (cfs)", "{date},100"),
     "square brackets": ("date,Q [ft³/s]", "{date},100"),
     "two brackets": ("date,Discharge (daily mean) (ft^3/s)", "{date},100"),
+    "wide brackets": ("date,a （cfs）", "{date},100"),
+    "heading of nothing else": ("date,cfs", "{date},100"),
+    "metadata of a database": ("#ts_unitsymbol;cfs\n#Timestamp;Value;Quality Code", "{date};100;1"),
     "suffix": ("date,discharge_cfs", "{date},100"),
     "words": ('date,"Mean discharge, cubic feet per second"', "{date},100"),
     "gauge's brackets": ("date,a (cfs)", "{date},100"),
@@ -92,6 +95,10 @@ NOT_FLOW = {
     "metadata": ("# Parameter: Water level\ndate,value", "{date},3"),
     "metadata units": ("# Unit: cm\ndate,a,b", "{date},3,4"),
     "title": ("Daily water levels\ndate,a,b", "{date},3,4"),
+    "heading of units": ("date,cm", "{date},3"),
+    "long key": ("#Parameter Type Name,Water Course Level\n#Timestamp,Value", "{date},3"),
+    "units under a long key": ("# Unit Symbol: m\ndate,value", "{date},3"),
+    "address of a measure": ("measure,date,value", "x/1-level-i-900-m,{date},3"),
     "maxima": ("id,date,statistic,flow", "A,{date},max,3"),
 }
 
@@ -130,6 +137,7 @@ def test_naming_a_level_does_not_make_it_a_flow(tmp_path):
             {"Stage Road": 1, "Flow Creek": 2, "Basel (CH)": 3, "X": 16, "Y": 15},
         ),
         ("id,station_id,date,flow", "{n},A,{date},5", {"A": 5}),
+        ("id,date,flow", "{n},{date} 24:00,{day}", {"a": 16}),
         (",date,A", "{n},{date},5", {"A": 5}),
         (",A,B", "{date},5,6", {"A": 5, "B": 6}),
         ('"gauge_id"\t"1001"\t"1002"', '"{date}"\t"5"\t" "', {"1001": 5}),
@@ -204,6 +212,12 @@ def test_a_row_for_each_year(tmp_path):
     assert series.values.tolist() == list(range(1, 13))
     with pytest.raises(InputError, match="water year"):
         read_series(tmp_path / "a.csv", content.replace(MONTHS, MONTHS[36:] + "," + MONTHS[:35]))
+
+
+def test_a_yearbook_with_the_days_down(tmp_path):
+    rows = [f"1990,{day}," + ",".join([str(day)] * 12) for day in range(1, 32)]
+    (series,) = read_series(tmp_path / "a.csv", "\n".join([f"year,day,{MONTHS}", *rows]))
+    assert series.values[:4].tolist() == [16, 14.5, 16, 15.5]
 
 
 def test_thirty_one_columns_are_days_only_if_short_months_lack_some(tmp_path):

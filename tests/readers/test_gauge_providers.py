@@ -234,6 +234,7 @@ LAYOUTS = [
     ("a", f"{HUBEAU}\nK1;;1990-01-01;5000.0;2021-01-01T00:00:00Z;QmM\n", "K1", 5),
     ("a", daily(NRFA, "{date},5.000") + "1990-02-01,,M\n", "99001", 5),
     ("a", daily(BUREAU + "Date,Flow (ML),Bureau QCode", "{date},432,A"), "999001", 5),
+    ("a", daily(NRFA.replace(",", "\t"), "{day}/01/1990\t5.000"), "99001", 5),
     ("a", daily(BUREAU + "Date,Q,QCode", "{date},432,10"), "999001", 5),
     ("a", daily(MHM, "1990  01  {day:02}  00  00  5.000") + "1990 02 01 00 00 -1\n", "0042", 5),
     ("a", daily("", "01000001 1990 01 {day:02}  100.00 A:e"), "01000001", 100 * CFS),

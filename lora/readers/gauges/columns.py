@@ -96,7 +96,12 @@ def find_id_columns(table: Table, plain: Table, dating: Dating, file: GaugeFile)
         return len(set(cells)) == len(cells) > least
 
     repeating = [column for column in found if not counts_rows(column)]
-    return repeating or found[:1]
+    # One month of many gauges has no id twice either, but then its rows share their date.
+    dates = {
+        tuple(row[column] for column in dating.columns)
+        for row in table.rows[:_ROWS_THAT_SHOW_A_COUNTER]
+    }
+    return repeating or ([] if len(dates) == _ROWS_THAT_SHOW_A_COUNTER else found[:1])
 
 
 def value_columns(

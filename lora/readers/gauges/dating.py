@@ -123,7 +123,8 @@ def _date_by_content(table: Table, year: int | None, month: int | None) -> int |
     """The column of dates in a table whose headings do not tell; None for a row for each year."""
     months = list(_month_columns(table.keys).values())
     if len(months) == 12:
-        if year is not None and months == sorted(months):
+        is_water_year = months[0] > 0 and all(step % 12 == 1 for step in np.diff(months))
+        if year is not None and not is_water_year:
             return None
         raise InputError(
             f"{table.path} has a row for each water year, which may be named for its start or its "
@@ -149,20 +150,24 @@ class Spread:
     columns: list[int]
     unit: str  # M or D
     heading: str  # what the columns hold, without their number
+    rows_are_days: bool = False  # as in a yearbook, which has the days down and the months across
 
     def times(self, rows: TimeArray) -> TimeArray:
         """The date of each cell, as (row, column); NaT for a day that its month does not have."""
         starts = rows.astype("M8[M]")[:, None]
-        if self.unit == "M":
-            return starts + np.arange(12)
-        days = starts.astype("M8[D]") + np.arange(31)
-        return np.where(days.astype("M8[M]") == starts, days, np.datetime64("NaT", "D"))
+        months = starts + np.arange(12) if self.unit == "M" else starts
+        if self.unit == "M" and not self.rows_are_days:
+            return months
+        since = (rows.astype("M8[D]")[:, None] - starts) if self.rows_are_days else np.arange(31)
+        days = months.astype("M8[D]") + since
+        return np.where(days.astype("M8[M]") == months, days, np.datetime64("NaT", "D"))
 
 
 def find_spread(plain: Table, dating: Dating, is_provider: bool) -> Spread | None:
     """The table's columns of months or of days, if it has them."""
     if dating.date is None and dating.month is None:
-        return Spread(list(_month_columns(plain.keys)), "M", "value")
+        months = _month_columns(plain.keys)
+        return Spread(sorted(months, key=months.__getitem__), "M", "value", dating.day is not None)
     if dating.day is not None or len(plain.keys) > 200:
         return None
     numbered: dict[str, dict[int, int]] = {}

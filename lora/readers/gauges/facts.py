@@ -41,6 +41,10 @@ class Facts:
         """The value of the first of these keys that there is, or a blank."""
         return next((self[key] for key in keys if key in self._pairs), "")
 
+    def mentioning(self, word: str) -> list[tuple[str, str]]:
+        """The keys that have the word in them, as `ts_unitsymbol` has `unit`, and their values."""
+        return [(key, value) for key, (_, value) in self._pairs.items() if word in key]
+
     @property
     def id(self) -> str:
         """A station's id. `Station: Rhine at Basel` has none, and `Station: 2289 Basel` has."""

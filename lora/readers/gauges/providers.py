@@ -158,7 +158,7 @@ PROVIDERS = (
     ),
     Provider(
         "NRFA",
-        text=r'(?m)^"?dataType"?[,;\t]"?(id|parameter|units)\b',
+        text=r'(?m)^"?dataType"?[,;\t] *"?(id|parameter|units)\b',
         columns=("date", "value"),
         facts=(
             r"station,id,(?P<id>\w+)",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lora.arrays import FloatArray
-from lora.errors import note, some
+from lora.errors import InputError, note, some
 from lora.readers.gauges.dating import Dating
 from lora.readers.gauges.providers import Provider
 from lora.readers.gauges.records import GaugeFile
@@ -58,7 +58,7 @@ def _parameter_column(table: Table, plain: Table, provider: Provider) -> int | N
         return column
     column = plain.find(*LOOSE_PARAMETER_KEYS)
     named = (meaning_of(cell) for cell in set(table.column(column)) if cell)
-    return column if any(one.quantity and not one.label for one in named) else None
+    return column if any(one.quantity for one in named) else None
 
 
 def row_groups(
@@ -74,31 +74,26 @@ def row_groups(
     parameters, statistics, units = map(table.column, columns)
     kinds = list(zip(parameters, statistics, _filled_units(table, parameters, units), strict=True))
     named = file.source.variable if file.source.variable in parameters else None
-    groups, skipped = [], []
+    groups, skipped, read = [], [], []
     for kind in dict.fromkeys(kinds):
         name, statistic, unit = kind
         meaning = provider.parameter(name or "value")
         quantity = meaning.quantity or quantity_of_units(unit or None)
-        # Without a parameter, a flow in metres is a fault in the units that the user must see.
-        fits = quantity == file.quantity or (quantity is None and (not name or name == named))
-        if (
-            fits
-            and name == (named or name)
-            and not meaning.is_extreme
-            and not is_not_a_mean(statistic)
-        ):
+        may_be_anything = quantity is None and (not meaning.label or name == named)
+        is_mean = not (meaning.is_extreme or is_not_a_mean(statistic))
+        if (quantity == file.quantity or may_be_anything) and is_mean and named in (None, name):
             rows = table.only([own == kind for own in kinds])
             groups.append(RowGroup(rows, quantity, unit or None, meaning.units, name == named))
+            read += [name] if name and not name.isdigit() else []
         else:
             skipped.append(" ".join(filter(None, kind)))
     if not groups:
         unknown = [p for p in dict.fromkeys(parameters) if p and not provider.parameter(p).quantity]
-        remedy = (
-            f"If one is {file.quantity}, name it, as in `variable: {unknown[0]}`."
-            if unknown
-            else ""
-        )
-        raise file.lacks_series(f"its rows are of {some(skipped)}", remedy)
+        remedies = (f"If one is {file.quantity}, name it, as in `variable: {p}`." for p in unknown)
+        raise file.lacks_series(f"its rows are of {some(skipped)}", next(remedies, ""))
+    if len({name.lower() for name in read}) > 1 and not provider.codes:
+        names = some(dict.fromkeys(read))
+        raise InputError(f"{file.path} has rows of {names}. Set `variable` to the one to read.")
     if skipped:
         note(f"{file.path.name}: rows of {some(skipped)} were skipped, as not {file.quantity}.")
     return groups, used

@@ -26,6 +26,7 @@ from lora.readers.gauges.vocabulary import (
     PARAMETER_KEYS,
     STATISTIC_KEYS,
     UNIT_KEYS,
+    meaning_of,
     quantity_in_prose,
     quantity_of_units,
 )
@@ -54,8 +55,8 @@ class Statements:
         """Read them from the metadata, and from the `lines` of text around the table."""
         if is_not_a_mean(statistic := facts.first(*STATISTIC_KEYS)):
             raise file.lacks_series(f"its values are the {statistic}, and not the mean")
-        parameter = provider.parameter(facts.first(*PARAMETER_KEYS) or "value")
-        text = facts.first(*UNIT_KEYS).strip("()[] ")
+        parameter = provider.parameter(facts.first(*PARAMETER_KEYS) or _loose_parameter(facts))
+        text = (facts.first(*UNIT_KEYS) or _loose_units(facts, file.quantity)).strip("()[] ")
         is_units = looks_like_units(text) or re.fullmatch(r"[^\s,]+", text)
         stated = standard_units(text) if is_units else parameter.units
         titles = [line for line in lines if _is_title(line)]
@@ -156,6 +157,23 @@ class Statements:
             )
         if column.heading == "streamflow" and _CARAVAN_NAME.fullmatch(path.stem):
             note(f"{path.name} was read in m3/s. If it is cut from Caravan, set `units: mm/day`.")
+
+
+def _loose_parameter(facts: Facts) -> str:
+    """The value under a key such as `Parameter Type Name`, if it names a quantity."""
+    values = (value for word in ("parameter", "variable") for _, value in facts.mentioning(word))
+    return next((value for value in values if meaning_of(value).quantity), "value")
+
+
+def _loose_units(facts: Facts, quantity: str) -> str:
+    """The units under a key such as `Unit Symbol`, but not those of an altitude or an area."""
+    found = [
+        value
+        for key, value in facts.mentioning("unit")
+        if looks_like_units(value) and not re.search("alt|elev|datum|area", key)
+    ]
+    own = (text for text in found if quantity_of_units(standard_units(text)) == quantity)
+    return next(own, found[0] if found else "")
 
 
 def _is_title(line: str) -> bool:

@@ -112,6 +112,8 @@ def _records(
     file, table = layout.file, group.table
     column: Column | None
     if spread:
+        if file.source.variable and not group.is_named:
+            note(f"{file.path.name} has a column for each day or month, so `variable` is not used.")
         meaning = meaning_of(spread.heading)
         units = (meaning.units,) if meaning.units else ()
         column = Column(
@@ -235,6 +237,9 @@ def _by_column(group: RowGroup, columns: list[Column], layout: _Layout) -> Itera
     read = {column.position for column in gauges}
     if skipped := [column.heading for column in columns if column.position not in read]:
         note(f"{file.path.name}: skipped {some(skipped)}, which are not {file.quantity}.")
+    silent = [column.heading for column in gauges if not column.units]
+    if silent and not file.source.units and any({*c.units} - {"m3/s", "m"} for c in gauges):
+        note(f"{file.path.name}: unlike other columns, {some(silent)} state no units of their own.")
     times, seen = stepped(layout.dating.times(table), file), set()
     for column, own in zip(gauges, np.ascontiguousarray(values.T), strict=True):
         id = column.meaning.label or column.heading

@@ -30,11 +30,12 @@ NAME_KEYS = _keys(
 )
 RIVER_KEYS = _keys("river river_name")
 LAT_KEYS = _keys(
-    "lat latitude gauge_lat dec_lat_va lat_gage station_lat lat_outlet reference_latitude y"
+    "lat latitude gauge_lat dec_lat_va lat_gage station_lat lat_outlet reference_latitude "
+    "station_latitude y"
 )
 LON_KEYS = _keys(
     "lon longitude long lng gauge_lon dec_long_va lng_gage station_lon long_outlet "
-    "reference_longitude x"
+    "reference_longitude station_longitude x"
 )
 AREA_KEYS = _keys(
     "area catchment_area drainage_area basin_area upstream_area drainage_area_gross "
@@ -136,11 +137,16 @@ def meaning_of(heading: str) -> Meaning:
     is_series = (leads and not _PLACES & set(words[1:]) and not re.match(r"[^_]+_\d", stem)) or (
         not unknown and bool(_quantity_named(words) or _VALUE_WORDS & set(words))
     )
+    # A heading may be nothing but its units, though ML or LS is as likely to be a gauge.
+    is_units = not stem and bool(
+        stated or re.search("[3/]|^(cfs|cms|cumecs?|c?m|ft)$", heading.lower().replace("³", "3"))
+    )
+    is_series = is_series or is_units
     is_flag = words[-1] in _FLAGS or (len(words) > 1 and is_series and words[-1] == "code")
     if is_series:
         aside = [text for text in brackets if text != stated]
         words += [word for text in aside for word in key_of(text).split("_")]
-        unexplained = " ".join(word for word in words if word not in known)
+        unexplained = " ".join(word for word in words if word and word not in known)
         units = standard_units(stated) if stated else ending
         quantity = _quantity_named(words) or quantity_of_units(units)
         return Meaning(quantity, units, "", unexplained, bool(_EXTREMES & set(words)), is_flag)

@@ -24,6 +24,7 @@ _CLOCK = re.compile(
     r"(?i)[T\s,]+(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:Z|UTC|[-+]\d\d:?\d*)?$"
 )
 _ISO_DAYS = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?\n)*+", re.ASCII)
+_LAST_MINUTE = 24 * 60 - 1  # 24:00 closes its day, and does not open the next
 YEARS = range(1600, 2400)  # wide enough for any record or scenario, and too narrow for most ids
 YearMonthDay = tuple[int, int, int]
 
@@ -72,7 +73,7 @@ def _minutes(clock: re.Match[str] | None) -> int:
     if clock is None:
         return 0
     hour = int(clock[1]) % 12 + 12 * (clock[3].lower() == "pm") if clock[3] else int(clock[1])
-    return hour * 60 + int(clock[2])
+    return min(hour * 60 + int(clock[2]), _LAST_MINUTE)
 
 
 def _is_month_first(table: Table, doubtful: dict[str, YearMonthDay]) -> bool:
@@ -172,7 +173,8 @@ def dates_from_parts(
     if len(beyond := np.flatnonzero(days.astype("M8[M]") != months)):
         raise table.fault(beyond[0], f"{months[beyond[0]]} has no such day. Remove the row.")
     minutes = 60 * whole_numbers(hour, range(25), "an hour")
-    return days.astype("M8[m]") + minutes + whole_numbers(minute, range(60), "a minute")
+    minutes += whole_numbers(minute, range(60), "a minute")
+    return days.astype("M8[m]") + np.minimum(minutes, _LAST_MINUTE)
 
 
 def clock_minutes(cells: Sequence[str]) -> IntArray:

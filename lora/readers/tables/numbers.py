@@ -48,8 +48,8 @@ def _decimal_mark(table: Table, cells: set[str]) -> str:
     doubtful = sorted(c for c in cells if "," in c or ("." in c and table.separator == ";"))
     if not doubtful:
         return "."
-    if table.usual_decimal and not proven:
-        return table.usual_decimal
+    if (usual := table.usual_decimal) and not proven and all(usual in cell for cell in doubtful):
+        return usual
     if proven:
         raise InputError(
             f"{table.path} has both decimal points and commas. Write all its numbers with one."

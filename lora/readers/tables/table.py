@@ -27,7 +27,7 @@ _HEADER_SEARCH_ROWS = 500
 _HEADER_SEARCH_CHARACTERS = 8_000_000
 _SEPARATORS = (",", ";", "\t", "|", " ")
 # What `_clean` would change, in cells that are joined by NUL.
-_UNCLEAN = ("\0 ", " \0", "\t", "\n", "\0'", '\0="', "\u00a0", "\u200b", "\ufeff")
+_UNCLEAN = ("\0 ", " \0", "\t", "\n", "\0'", '\0="', "\u00a0", "\u200b", "\ufeff", "（")
 HeaderTest = Callable[[list[str]], bool]
 # Given a table's first rows, the position of its header among them, or None.
 HeaderFinder = Callable[[Iterable[list[str]]], int | None]
@@ -104,7 +104,13 @@ class Table:
 
 
 def _clean(cell: str) -> str:
-    cell = cell.replace("\u00a0", " ").strip().strip("\u200b\ufeff")
+    cell = (
+        cell.replace("\u00a0", " ")
+        .replace("（", "(")
+        .replace("）", ")")
+        .strip()
+        .strip("\u200b\ufeff")
+    )
     # How spreadsheets are told to keep leading zeros.
     if cell.startswith(('="', "'")):
         return cell[2:-1] if cell[0] == "=" else cell[1:] if cell[1:].isdigit() else cell

@@ -68,22 +68,30 @@ def _above_dates(rows: Iterable[list[str]]) -> int | None:
 
 
 def _without_header(file: GaugeFile, provider: Provider) -> Table:
-    """A provider's table that starts with the first line to start with a date or a number."""
-    start = re.search(r'(?m)^[ \t]*"?\d{4,}[-\s][\d\s]', file.text)
-    above, below = (
-        (file.text[: start.start()], file.text[start.start() :]) if start else (file.text, "")
-    )
-    separator = next((mark for mark in ",;" if mark in below.partition("\n")[0]), " ")
-    remarks = [[cell.strip() for cell in row] for _, row in text_rows(file.path, above, separator)]
-    skipped, width = above.count("\n"), len(provider.columns)
-    rows, lines = [], []
-    for line, cells in text_rows(file.path, below, separator):
-        if any(cells) and not cells[0].startswith("#"):
-            if len(cells) < width:
-                raise damaged(file.path, f"line {skipped + line} is cut short")
-            rows.append([cell.strip() for cell in cells[:width]])
-            lines.append(skipped + line)
+    """A provider's table that has no header. Its values start with a date, a year or an id."""
+    text, width = file.text.replace("\u00a0", " "), len(provider.columns)
+    last = next(reversed(re.findall(r'(?m)^[ \t"]*\w.*\d', text[-2000:])), "")
+    separator = next((mark for mark in ";\t," if mark in last), " ")
+    if separator == "\t" and " " in last.strip():  # tabs and spaces alike part the columns
+        separator = " "
+    remarks, rows, lines = [], list[list[str]](), []
+    for line, cells in text_rows(file.path, text, separator):
+        cells = [cell.strip() for cell in cells]
+        if not any(cells):
+            continue
+        if cells[0].startswith("#") or not (rows or _opens_values(cells)):
+            remarks.append(cells)
+        elif len(cells) < width:
+            raise damaged(file.path, f"line {line} is cut short")
+        else:
+            rows.append(cells[:width])
+            lines.append(line)
     return Table(file.path, list(provider.columns), rows, lines, separator, file.source, remarks)
+
+
+def _opens_values(cells: list[str]) -> bool:
+    is_numbers = len(cells) > 2 and all(cell.isdigit() for cell in cells[:3])
+    return is_numbers or is_date(cells[0], digits_alone=False)
 
 
 def _with_header(file: GaugeFile, provider: Provider | None) -> Table:
