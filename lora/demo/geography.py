@@ -32,6 +32,8 @@ _CLIMATES = {
 
 @dataclass(frozen=True)
 class Geography:
+    """The synthetic world's maps, as land vectors. `legend` names the codes in `koppen`."""
+
     network: Network
     keypad: IntArray
     koppen: IntArray
@@ -41,6 +43,7 @@ class Geography:
 
     @property
     def land(self) -> Land:
+        """The cells that are land."""
         return self.network.land
 
 
@@ -79,6 +82,7 @@ def _blurred(land: Land, values: FloatArray) -> FloatArray:
 
 
 def make_geography(rng: np.random.Generator) -> Geography:
+    """Invent a terrain, its rivers and its attributes on the real land north of 57° S."""
     image, legend = packaged_koppen()
     step = image.shape[0] // GRID.rows
     codes = image[step // 2 :: step, step // 2 :: step]

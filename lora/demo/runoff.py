@@ -12,6 +12,8 @@ from lora.grid import FLOW_PER_RUNOFF_KM2, SECONDS_PER_YEAR, calendar_month
 
 @dataclass(frozen=True)
 class Flaws:
+    """How a member misses the truth. `noise` is the deviation of its own logarithmic error."""
+
     bias: tuple[float, float, float, float]  # log factor in each climate group
     early_months: float
     noise: float
@@ -55,6 +57,7 @@ class Climate:
         return climatology[calendar_month(self._months)] * np.exp(log_factor, dtype=np.float32)
 
     def truth(self) -> FloatArray:
+        """The runoff that the gauges record."""
         return self._runoff(0, self._weather)
 
     def member(self, flaws: Flaws, bias_scale: float) -> FloatArray:

@@ -9,6 +9,7 @@ import netCDF4
 import numpy as np
 
 from lora.arrays import FloatArray, TimeArray
+from lora.demo.daily import write_daily_case
 from lora.demo.geography import GRID, Geography, make_geography
 from lora.demo.runoff import MEMBERS, Climate, river_flow
 from lora.files import atomic, write_csv
@@ -20,6 +21,8 @@ FIRST_YEAR = 2001
 
 @dataclass(frozen=True)
 class Recipe:
+    """How the world is made. `basin_km2` bounds the gauged areas; `bias_scale` the errors."""
+
     years: int = 12
     seed: int = 2019
     gauges: int = 260
@@ -32,9 +35,10 @@ def _write_series(path: Path, land: Land, months: TimeArray, name: str, values: 
     write_grids(path, GRID, months, [name], chunks, {"title": f"Synthetic data: {path.stem}"})
 
 
-def _write_maps(
+def write_land_maps(
     path: Path, land: Land, maps: Mapping[str, np.ndarray], labels: Mapping[str, Any]
 ) -> None:
+    """Land vectors as a user's plain NetCDF maps, each with the attributes `labels`."""
     with atomic(path) as partial, netCDF4.Dataset(partial, "w") as dataset:
         dataset.title = f"Maps of the synthetic world: {path.stem}"
         for name, values, units in (
@@ -91,18 +95,19 @@ def _write_gauges(
 
 
 def write_world(folder: Path, recipe: Recipe, say: Callable[[str], None]) -> None:
+    """Write the maps, the truth, gauges and members into `folder`, and one river by day."""
     rng = np.random.default_rng(recipe.seed)
     months = np.datetime64(f"{FIRST_YEAR}-01") + np.arange(12 * recipe.years)
     say("Generating the synthetic world: rivers, maps, true runoff and gauges")
     geography = make_geography(rng)
     land, network = geography.land, geography.network
-    _write_maps(folder / "flow_direction.nc", land, {"direction": geography.keypad}, {})
-    _write_maps(folder / "attributes.nc", land, geography.attributes, {})
+    write_land_maps(folder / "flow_direction.nc", land, {"direction": geography.keypad}, {})
+    write_land_maps(folder / "attributes.nc", land, geography.attributes, {})
     flags = {
         "flag_values": list(geography.legend),
         "flag_meanings": " ".join(geography.legend.values()),
     }
-    _write_maps(folder / "koppen.nc", land, {"koppen": geography.koppen}, flags)
+    write_land_maps(folder / "koppen.nc", land, {"koppen": geography.koppen}, flags)
     climate = Climate(geography, months, rng)
     truth = climate.truth()
     _write_series(folder / "truth.nc", land, months, "mrro", truth)
@@ -115,3 +120,5 @@ def write_world(folder: Path, recipe: Recipe, say: Callable[[str], None]) -> Non
             _write_series(
                 folder / f"{name}-discharge.nc", land, months, "dis", river_flow(network, runoff)
             )
+    say("Generating one river by day, in daily/")
+    write_daily_case(folder / "daily", network, months, truth, rng)

@@ -18,6 +18,8 @@ from lora.grid import days_in
 
 
 class Coupling(Section):
+    """The file that a component is initialised with."""
+
     config: InputPath = Field(description="The run's config file.")
     run: InputPath = Field(description="The run's output folder.")
     step: Literal["month", "day"] = Field("month", description="How far `update` advances.")
@@ -29,6 +31,7 @@ class GriddedModel(Bmi):
     """Values are float64, row by row from the south-west corner, and NaN off the land.
 
     Time is in days from the start of the period. An output is its mean over the last update.
+    The methods of the interface itself are described in `bmipy.Bmi`.
     """
 
     inputs: tuple[str, ...] = ()
@@ -52,16 +55,19 @@ class GriddedModel(Bmi):
         self.start()
 
     @abstractmethod
-    def start(self) -> None: ...
+    def start(self) -> None:
+        """Finish `initialize`, once the domain and the calendar are known."""
 
     @abstractmethod
     def advance(self, month: int, days: float) -> dict[str, FloatArray]:
         """The outputs on the land cells, as means over so many days within one month."""
 
     def on_land(self, name: str) -> FloatArray:
+        """A variable as a land vector."""
         return self._values[name][self._nodes]
 
     def put(self, name: str, values: FloatArray) -> None:
+        """Set a variable from a land vector."""
         self._values[name][self._nodes] = values
 
     def _month(self) -> int:

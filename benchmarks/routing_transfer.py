@@ -1,0 +1,71 @@
+"""Does an ungauged river gain from its donors' calibrated routing parameters?
+
+Run `lora route CONFIG --out RUN --calibrate` first. Each gauge is then hidden in turn, with those
+nested with it. Its whole basin takes the mean parameters of the donors that method `lora` would
+choose, and is scored on the later half of its record, beside the default parameters.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from lora import paths, records
+from lora.config.loading import load_config
+from lora.config.routing import RouteRequest
+from lora.config.simulated import simulated_sources
+from lora.rivers.gauged import Outlets, is_daily
+from lora.rivers.router import Rivers
+from lora.rivers.routing import Routed
+from lora.rivers.state import read_state
+from lora.skill import Pair
+from lora.stages.fitting import StoredFitInputs
+from lora.stages.routing import RunoffFiles
+
+
+def main(path: Path, run: Path) -> None:
+    config, state = load_config(path), read_state(run)
+    stored, routed = (
+        StoredFitInputs.of_run(config, run),
+        records.load(run / "work/routed.nc", Routed),
+    )
+    inputs, rivers = stored.opened(), Rivers.of(stored.domain, config.routing)
+    members = [s for s in simulated_sources(config) if (s.role, s.quantity) == ("member", "runoff")]
+    least_days, coverage = (
+        config.completeness.min_days_fraction,
+        config.screening.min_coverage_fraction,
+    )
+    files = RunoffFiles(
+        run / paths.RUNOFF, stored.members, members, config.grid.remapping, least_days
+    )
+    request = RouteRequest(member=state.subject or None, step=state.step)
+    forcing = files.forcing(request, stored.domain.land, config.period.months)
+    forcing = forcing if is_daily(routed.records.times) else forcing.by_month()
+    method, kept = inputs.method("lora"), stored.roles.kept
+    fitted = state.parameters[stored.basins.reaches[kept, 0]]
+    # Roughness and the time constant are averaged as logarithms.
+    fitted = np.column_stack([np.log(fitted[:, :2]), fitted[:, 2:]])
+    flows = []
+    for gauge in np.searchsorted(kept, routed.sites.stations):
+        fit = method.at_place(inputs.sample.places[gauge], np.ones(len(members), bool), gauge)
+        mean = fitted[list(fit.donors)].mean(axis=0) if fit.donors else None
+        parameters = state.default if mean is None else [*np.exp(mean[:2]), *mean[2:]]
+        outlets = Outlets.of(stored.basins, kept[[gauge]], coverage)
+        flows.append(rivers.flow_at(outlets, parameters, forcing)[0])
+    series = routed.comparison.series | {"transferred": routed.records.scaled(np.array(flows))}
+    pairs = {name: Pair.of(flow, routed.comparison.observed) for name, flow in series.items()}
+    print("| Routing | Median KGE | Median NSE | Gauges with a KGE above the default's |")
+    print("| --- | --- | --- | --- |")
+    for name, pair in pairs.items():
+        better = f"{(pair.kge > pairs['default'].kge).sum()} of {np.isfinite(pair.kge).sum()}"
+        print(
+            f"| {name} | {np.nanmedian(pair.kge):.3f} | {np.nanmedian(pair.nse):.3f} | {better} |"
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("config", type=Path)
+    parser.add_argument("run", type=Path)
+    arguments = parser.parse_args()
+    main(arguments.config, arguments.run)
