@@ -70,7 +70,7 @@ def _above_dates(rows: Iterable[list[str]]) -> int | None:
 def _without_header(file: GaugeFile, provider: Provider) -> Table:
     """A provider's table that has no header. Its values start with a date, a year or an id."""
     text, width = file.text.replace("\u00a0", " "), len(provider.columns)
-    last = next(reversed(re.findall(r'(?m)^[ \t"]*\w.*\d', text[-2000:])), "")
+    last = next(reversed(re.findall(r'(?m)^[ \t"]*\w.*\d.*', text[-2000:])), "")
     separator = next((mark for mark in ";\t," if mark in last), " ")
     if separator == "\t" and " " in last.strip():  # tabs and spaces alike part the columns
         separator = " "
