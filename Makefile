@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses 2
 
-.PHONY: demo test test-slow test-all test-floors lint generated lock
+.PHONY: demo test test-slow test-all test-floors lint generated diagrams site lock
 
 demo: .venv/.product
 	$(BIN)/lora demo
@@ -24,12 +24,19 @@ lint: .venv/.tools
 	$(BIN)/mypy
 
 generated: .venv/.product
-	$(BIN)/python -m lora.config.generated
+	$(BIN)/python -m tools.generate
+
+# Needs Graphviz.
+diagrams: .venv/.product
+	$(BIN)/python -m tools.draw_diagrams
+
+site: .venv/.tools
+	$(BIN)/mkdocs build --strict
 
 # The quick tests on the lowest versions that pyproject.toml allows. Needs uv.
 test-floors:
 	uv venv --quiet --clear --python 3.11 .venv-floors
-	$(PYTHON) .ci/pin_floors.py > .venv-floors/floors.txt
+	$(PYTHON) tools/pin_floors.py > .venv-floors/floors.txt
 	uv pip install --quiet --python .venv-floors --constraint .venv-floors/floors.txt --editable '.[dev]'
 	.venv-floors/bin/python -m pytest --numprocesses 2 -m "not slow" -W default
 

@@ -10,7 +10,7 @@ import pytest
 import lora
 from lora import files
 from lora.config.benchmark import load_benchmark
-from lora.config.generated import generated_files
+from tools.generate import generated_files
 
 ROOT = Path(__file__).parents[1]
 

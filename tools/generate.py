@@ -1,4 +1,4 @@
-"""Files that are generated from the config's models and from pyproject.toml: `make generated`."""
+"""Files that are generated from the code and from pyproject.toml: `make generated`."""
 
 import json
 import tomllib
@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from lora.config.model import Config
-from lora.config.reference import reference_page
 from lora.config.sources import FileSection
+from tools.config_page import reference_page
+from tools.reference_pages import api_page, commands_page
 
 SCHEMA = "workflow/schemas/config.schema.json"
 
@@ -48,6 +49,8 @@ def generated_files(root: Path) -> dict[str, str]:
     project = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]
     return {
         "docs/reference/configuration.md": reference_page(),
+        "docs/reference/commands.md": commands_page(),
+        "docs/reference/api.md": api_page(),
         SCHEMA: json.dumps(config_schema(), indent=1, ensure_ascii=False) + "\n",
         "workflow/envs/lora.yaml": environment(project),
     }

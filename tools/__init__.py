@@ -1,0 +1,1 @@
+"""Scripts that maintain the checkout. They are no part of the package."""
