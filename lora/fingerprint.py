@@ -7,6 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lora import paths
 from lora.config.sources import matching_files, named_paths
 from lora.files import bundled
 from lora.version import __version__
@@ -39,11 +40,19 @@ def caravan_attributes(series: Path) -> Path:
     return root / "attributes" / dataset / f"attributes_other_{dataset}.csv"
 
 
+def _files_in(folder: Path) -> list[Path]:
+    """All of a Zarr store; of a run or release that lends its fits, only the product."""
+    if not (folder / paths.WEIGHTS).is_file():
+        return sorted(filter(Path.is_file, folder.rglob("*")))
+    named = (folder / name for name in (*paths.PRODUCT_FILES, paths.FITS, paths.PROVENANCE))
+    return sorted({*filter(Path.is_file, named), *folder.glob(paths.YEARLY_FILES)})
+
+
 def files_read(pattern: Path) -> list[Path]:
     """The files behind a path or glob, with those that their format reads beside them."""
     found: list[Path] = []
     for path in matching_files(pattern):
-        found += sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+        found += _files_in(path) if path.is_dir() else [path]
         beside = [
             caravan_attributes(path),
             *(path.with_name(path.name + own) for own in (".aux.xml", ".msk")),

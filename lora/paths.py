@@ -9,6 +9,7 @@ RUNOFF = Path("runoff.nc")
 GAUGES = Path("gauges.csv")
 WEIGHTS = Path("weights.csv")
 PARTIAL_WEIGHTS = Path("weights_partial.csv")
+FITS = Path("fits.nc")
 REGIONS = Path("regions.gpkg")
 VALIDATION = Path("validation")
 SERIES = VALIDATION / "series.nc"
@@ -19,9 +20,11 @@ PROVENANCE = Path("provenance.json")
 DISCHARGE = Path("discharge.nc")
 ROUTING = Path("routing")
 FLOODS = Path("floods")
+YEARLY_FILES = "*_v*_[0-9][0-9][0-9][0-9].nc"  # a release's, in place of runoff.nc
 
 PRODUCT_FILES = (RUNOFF, GAUGES, WEIGHTS, PARTIAL_WEIGHTS, REGIONS)
-_DESCRIPTIONS = (SERIES, SCORES, REPORT, FIGURES, PROVENANCE)
+VALIDATION_FILES = (SERIES, SCORES, REPORT)
+_DESCRIPTIONS = (*VALIDATION_FILES, FIGURES, PROVENANCE)
 # What each target of the workflow may write. A folder stands for all that goes into it.
 WRITTEN_BY_TARGET = {
     "product": PRODUCT_FILES,

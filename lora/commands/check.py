@@ -7,7 +7,7 @@ from lora.commands._options import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG")
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="a run's config")
 
 
 def main(arguments: Namespace) -> None:

@@ -7,7 +7,14 @@ from lora.commands._options import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, nargs="?", default=Path(), metavar="DIR")
+    parser.add_argument(
+        "folder",
+        type=Path,
+        nargs="?",
+        default=Path(),
+        metavar="DIR",
+        help="where to write it (here)",
+    )
 
 
 def main(arguments: Namespace) -> None:

@@ -7,7 +7,9 @@ from lora.commands._options import add_run_options, say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("release", type=Path, metavar="RELEASE_DIR")
+    parser.add_argument(
+        "release", type=Path, metavar="RELEASE_DIR", help="the release to make again"
+    )
     parser.add_argument(
         "--inputs", type=Path, nargs="+", default=[], metavar="DIR", help="folders to search"
     )

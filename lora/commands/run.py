@@ -9,7 +9,9 @@ from lora.weighting.registry import METHODS
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "Arguments after `--` go to Snakemake, as in `-- --dry-run`."
-    parser.add_argument("config", type=Path, metavar="CONFIG")
+    parser.add_argument(
+        "config", type=Path, metavar="CONFIG", help="a YAML file, as `lora init` writes one"
+    )
     add_run_options(parser, "outputs/<name>")
     parser.add_argument("--method", choices=METHODS, help="in place of the config's method")
     parser.add_argument(
@@ -18,15 +20,26 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=None,
         help="correct each month of the grid with that month's gauges",
     )
+    parser.add_argument(
+        "--fits-from",
+        type=Path,
+        metavar="RUN_OR_RELEASE",
+        help="apply its fits to this config's period, with no refit and no gauges",
+    )
     parser.add_argument("--product-only", action="store_true", help="skip validation and report")
 
 
 def main(arguments: Namespace) -> None:
-    from lora.config.loading import load_config
+    from lora.config.loading import read_yaml, validate
+    from lora.config.model import Config
     from lora.running.folder import default_out
     from lora.running.run import run_workflow
 
-    config = load_config(arguments.config)
+    content = read_yaml(arguments.config)
+    overrides = {"method": arguments.method, "assimilate": arguments.assimilate}
+    if arguments.fits_from:  # which lets the config do without gauges
+        content["fits_from"] = overrides["fits_from"] = str(arguments.fits_from.absolute())
+    config = validate(Config, content, arguments.config)
     out = arguments.out or default_out(config.name)
     run_workflow(
         config,
@@ -34,6 +47,6 @@ def main(arguments: Namespace) -> None:
         arguments.cores,
         say,
         product_only=arguments.product_only,
-        overrides={"method": arguments.method, "assimilate": arguments.assimilate},
+        overrides=overrides,
         extra=arguments.snakemake,
     )

@@ -16,7 +16,7 @@ from lora.config.maps import (
 )
 from lora.config.release import Release
 from lora.config.routing import Routing
-from lora.config.sources import Fraction, Month, Section, named_paths, with_names
+from lora.config.sources import Fraction, InputPath, Month, Section, named_paths, with_names
 from lora.version import FORMAT_VERSION
 from lora.weighting.registry import METHODS
 
@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 
 MAX_GRID_CELLS = 30_000_000
 MAX_YEARS = 1000
+_READ_ONLY_FOR_FITTING = (
+    *("gauges", "allocation", "attributes", "climate_zones"),
+    *("screening", "weighting", "transfer", "validation"),
+)
 GaugeSources = Annotated[
     list[GaugeSource], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 ]
@@ -314,7 +318,12 @@ class Config(Study):
         False, description="Correct each month of the grid with that month's gauges."
     )
     members: dict[str, Member] = Field(min_length=1, description="Models to merge, by name.")
-    gauges: GaugeSources = Field(min_length=1, description="Sources of observed discharge.")
+    gauges: GaugeSources = Field(
+        [], description="Sources of observed discharge. Required, unless `fits_from` is given."
+    )
+    fits_from: InputPath | None = Field(
+        None, description="A run or release whose fits are applied as they are, with no gauges."
+    )
     attributes: dict[str, MapSource] = Field(
         {}, description="Maps that measure similarity, by name. With none, distance does."
     )
@@ -344,8 +353,19 @@ class Config(Study):
         wanted = METHODS if self.validation.methods is None else self.validation.methods
         return [name for name in METHODS if name in wanted or name == self.method]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _stored_fits_need_no_gauges(cls, value: Any) -> Any:
+        if not isinstance(value, dict) or not value.get("fits_from"):
+            return value
+        return {key: own for key, own in value.items() if key not in _READ_ONLY_FOR_FITTING}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not (self.gauges or self.fits_from):
+            raise ValueError("gauges: this key is required, unless `fits_from` is given. Add it.")
+        if self.fits_from and self.assimilate:
+            raise ValueError("`assimilate` needs gauges, and `fits_from` reads none. Remove one.")
         if (self.network is None) == (self.basins is None):
             raise ValueError("give either `network` (flow directions) or `basins` (polygons).")
         if self.basins and any(member.discharge == "routed" for member in self.members.values()):

@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from lora import paths
 from lora.config.model import Config
 from lora.config.sources import named_paths, with_names
 from lora.downloads import checksum_in
@@ -37,8 +38,8 @@ def public_names(config: Config) -> dict[Path, str]:
     for pattern in named_paths(config):
         if pattern in config.downloads:
             continue
-        paths = [pattern, *files_read(pattern)]
-        plain = [Path(os.path.normpath(path)) for path in paths]
+        found = [pattern, *files_read(pattern)]
+        plain = [Path(os.path.normpath(path)) for path in found]
         root = Path(os.path.commonpath([path.parent for path in plain]))
         if root.is_relative_to(config.folder) and not _holds_homes(config.folder):
             root, prefix = config.folder, ""
@@ -46,7 +47,7 @@ def public_names(config: Config) -> dict[Path, str]:
             prefix = outside.setdefault(root, f"external-{len(outside) + 1}/")
         names |= {
             path: prefix + own.relative_to(root).as_posix()
-            for path, own in zip(paths, plain, strict=True)
+            for path, own in zip(found, plain, strict=True)
         }
     return names
 
@@ -65,11 +66,11 @@ def _dependency_versions() -> dict[str, str]:
 
 
 def make_records(
-    config: Config, stamps: dict[str, str], run: Path, threads: int
+    config: Config, stamps: dict[str, str], run: Path, outputs: list[Path], threads: int
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The public provenance, and a private record of where the inputs are on this machine."""
     names, inputs = public_names(config), [Path(path) for path in stamps]
-    digests = list(Workers(threads).map(sha256, [*inputs, *(run / name for name in RUN_FILES)]))
+    digests = list(Workers(threads).map(sha256, [*inputs, *outputs]))
     for path, digest in zip(inputs, digests, strict=False):
         if path in config.downloads:
             if digest != checksum_in(config.downloads[path]):
@@ -87,7 +88,10 @@ def make_records(
             names[p]: {"bytes": p.stat().st_size, "sha256": d}
             for p, d in zip(inputs, digests, strict=False)
         },
-        "outputs": dict(zip(RUN_FILES, digests[len(inputs) :], strict=True)),
+        "outputs": {
+            path.relative_to(run).as_posix(): digest
+            for path, digest in zip(outputs, digests[len(inputs) :], strict=True)
+        },
     }
     private = {
         "format_version": FORMAT_VERSION,
@@ -124,13 +128,16 @@ def read_provenance(folder: Path) -> dict[str, Any]:
 def require_releasable(run: Path) -> dict[str, Any]:
     """The run's provenance, if the run is complete and its inputs and outputs are as recorded."""
     again = "Run `lora run` on its config again, without --product-only."
-    for name in (*RUN_FILES, FILE_NAME, PRIVATE_RECORD):
-        if not (run / name).exists():
-            raise InputError(f"{run} is an incomplete run: {name} is missing. {again}")
-    provenance, private = (
-        read_provenance(run),
-        read_record(run / PRIVATE_RECORD, "patterns", "files"),
-    )
+
+    def require(*names: str | Path) -> None:
+        for name in names:
+            if not (run / name).exists():
+                raise InputError(f"{run} is an incomplete run: {name} is missing. {again}")
+
+    require(paths.RUNOFF, FILE_NAME, PRIVATE_RECORD)
+    provenance = read_provenance(run)
+    private = read_record(run / PRIVATE_RECORD, "patterns", "files")
+    require(*provenance["outputs"])
     for name, digest in provenance["outputs"].items():
         if sha256(run / name) != digest:
             raise InputError(

@@ -19,6 +19,7 @@ from lora.config.sources import matching_files, named_paths
 from lora.files import bundled
 from lora.fingerprint import code_digest, file_stamp, files_read
 from lora.running.folder import default_out
+from lora.running.stored_fits import with_stored_method
 
 # Keys of Snakemake's `config` that steer the workflow and are no part of a LORA config.
 WORKFLOW_KEYS = ("out", "route", "floods", "launched_from", "pathvars")
@@ -40,7 +41,8 @@ class Plan:
         self.is_launched = "launched_from" in self.options
         own = {key: value for key, value in merged.items() if key not in WORKFLOW_KEYS}
         layers = [] if self.is_launched else list(map(Path, config_files))
-        self.config = validate_layered(Config, own, layers, self.options.get("launched_from"))
+        config = validate_layered(Config, own, layers, self.options.get("launched_from"))
+        self.config = with_stored_method(config)
         self.out = Path(str(self.options.get("out") or default_out(self.config.name)))
         self.sources = {source.slug: source for source in simulated_sources(self.config)}
 

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from lora import files, paths
-from lora.config.loading import load_config
+from lora.config.loading import load_config, validate
 from lora.config.model import Config
 from lora.errors import InputError, log
 from lora.fingerprint import local_files
 from lora.running.folder import Say, default_cores, default_out, exclusive, require_no_clash
 from lora.running.launching import run_snakemake
+from lora.running.stored_fits import with_stored_method
 from lora.running.summary import summary_lines
 
 _LAUNCH = paths.WORK / "config.json"
@@ -44,11 +45,19 @@ def as_last_run(config: Config, out: Path) -> dict[str, Any]:
     try:
         with netCDF4.Dataset(out / paths.RUNOFF) as product:
             made = {"method": product.method, "assimilate": "assimilated" in product.ncattrs()}
+            has_stored_fits = "fits_from" in product.ncattrs()
     except (OSError, AttributeError):
         return {}
     configured = {key: getattr(config, key) for key in _PRODUCT_KEYS}
     with contextlib.suppress(OSError, ValueError):
         configured |= json.loads((out / _CHOICES).read_text())
+    if has_stored_fits and not config.fits_from:
+        if not configured.get("fits_from"):
+            raise InputError(
+                f"the product in {out} was made with stored fits, and would be replaced by a new "
+                "fit. Name their folder in the config, as `fits_from`."
+            )
+        return {"fits_from": configured["fits_from"], "assimilate": False}
     return {key: made[key] for key in _PRODUCT_KEYS if configured[key] == getattr(config, key)}
 
 
@@ -69,7 +78,11 @@ def run_target(
     such as `route`. `extra` are arguments for Snakemake.
     """
     given = {key: value for key, value in (overrides or {}).items() if value is not None}
-    chosen, outputs = config.model_copy(update=given), paths.WRITTEN_BY_TARGET[target]
+    chosen = validate(Config, config.as_written() | given, config.folder / "config")
+    chosen = with_stored_method(chosen, given.get("method"))
+    outputs = paths.WRITTEN_BY_TARGET[target]
+    if chosen.fits_from and chosen.fits_from.resolve() == out.resolve():
+        raise InputError(f"{out} holds the fits, and would be replaced. Choose another --out.")
     try:
         inputs = local_files(chosen)
     except InputError as error:
@@ -86,7 +99,8 @@ def run_target(
         except InputError as error:
             raise _with_every_problem(chosen, error) from None
         if any(str(paths.RUNOFF) in job.entries["output"] for job in outcome.jobs):
-            files.write_json(out / _CHOICES, {key: getattr(config, key) for key in _PRODUCT_KEYS})
+            choices = {key: getattr(config, key) for key in _PRODUCT_KEYS}
+            files.write_json(out / _CHOICES, choices | {"fits_from": given.get("fits_from")})
     if not outcome.jobs and not outcome.is_dry:
         say("Nothing to do: the outputs are up to date.")
     return not outcome.is_dry

@@ -15,7 +15,7 @@ from lora.basins.domain import Domain
 from lora.basins.flows import table_flows
 from lora.basins.plausibility import magnitude_problem, mask_problem, scale_problems, sign_problem
 from lora.config.grids import Source
-from lora.config.model import Checks, GridSettings
+from lora.config.model import Checks, GridSettings, Period
 from lora.config.simulated import SimulatedSource
 from lora.config.sources import matching_files
 from lora.errors import InputError, collected_notes
@@ -163,9 +163,10 @@ class SourceCheck:
 def check_sources(
     entries: list[SimulatedSource],
     domain: Domain,
-    gauges: Gauges,
-    basins: Catchments,
+    gauges: Gauges | None,
+    basins: Catchments | None,
     grid: GridSettings,
+    period: Period,
     least_days: float,
     checks: Checks,
     readings: Path,
@@ -173,7 +174,7 @@ def check_sources(
     """Stop the run if a sample of any source looks misread; else say what each was read as."""
     found = Findings()
     with collected_notes():  # decoding makes the same notes, from all months
-        SourceCheck(found, grid, gauges.times, least_days, checks, domain, gauges, basins).run(
+        SourceCheck(found, grid, period.months, least_days, checks, domain, gauges, basins).run(
             entries
         )
     found.require_none()

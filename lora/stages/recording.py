@@ -11,6 +11,7 @@ from lora.release.provenance import make_records
 
 
 def record_run(
+    outputs: list[Path],
     settings: dict[str, Any],
     folder: str,
     stamps: dict[str, str],
@@ -20,6 +21,6 @@ def record_run(
 ) -> None:
     """Write the public provenance, and a private record of where the inputs lie."""
     config = validate(Config, settings, Path(folder, "config"))
-    public, private = make_records(config, stamps, provenance.parent, workers.threads)
+    public, private = make_records(config, stamps, provenance.parent, outputs, workers.threads)
     files.write_json(record, private)
     files.write_json(provenance, public)

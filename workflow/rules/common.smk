@@ -56,6 +56,16 @@ RIVAL_FLOWS = [WORK / f"flows/{rival.slug}.nc" for rival in PLAN.chosen("rival")
 DOWNLOADS = {(path.parent.name, path.name): url for path, url in PLAN.config.downloads.items()}
 
 
+def if_gauged(files):
+    """A run on stored fits has no gauges, and so no validation."""
+    return files if PLAN.config.gauges else []
+
+
+RECORDED_OUTPUTS = [
+    OUT / path for path in (*paths.PRODUCT_FILES, *if_gauged(paths.VALIDATION_FILES))
+]
+
+
 def source(wildcards):
     return PLAN.sources[wildcards.source]
 

@@ -121,8 +121,8 @@ rule check_sources:
     input:
         files=user_files("members", "validation.rivals"),
         domain=WORK / "domain.nc",
-        gauges=WORK / "gauges.nc",
-        basins=WORK / "basins.nc",
+        gauges=if_gauged(WORK / "gauges.nc"),
+        basins=if_gauged(WORK / "basins.nc"),
     output:
         readings=WORK / "readings.txt",
     log:
@@ -137,6 +137,7 @@ rule check_sources:
     params:
         entries=settings("sources", list(PLAN.sources.values())),
         grid=settings("grid"),
+        period=settings("period"),
         least_days=settings("completeness.min_days_fraction"),
         checks=settings("checks"),
         stamps=stamps("members", "validation.rivals"),

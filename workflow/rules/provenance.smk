@@ -2,10 +2,7 @@ rule record_run:
     """Record the settings, the software, and the checksum of every input and output."""
     input:
         files=user_files(PLAN.config),
-        outputs=[OUT / path for path in paths.PRODUCT_FILES],
-        series=OUT / paths.SERIES,
-        scores=OUT / paths.SCORES,
-        page=OUT / paths.REPORT,
+        outputs=RECORDED_OUTPUTS,
     output:
         provenance=OUT / paths.PROVENANCE,
         record=WORK / "inputs.json",
