@@ -50,10 +50,15 @@ def changed_config(source: Path, target: Path, **sections: object) -> Path:
     return target
 
 
-def stage_seconds(out: Path) -> dict[str, float]:
-    """Summed over a rule's jobs, less the start of their interpreters."""
-    seconds: dict[str, float] = defaultdict(float)
+def stage_costs(out: Path) -> dict[str, tuple[float, float]]:
+    """Each rule's seconds, summed over its jobs less their interpreters' start, and its peak MB."""
+    costs: dict[str, tuple[float, float]] = defaultdict(lambda: (0, 0))
     for log in sorted((out / "work/logs").glob("*.log"), key=lambda path: path.stat().st_mtime):
-        if took := re.search(r"took: ([\d.]+)", log.read_text()):
-            seconds[log.name.partition(".")[0]] += float(took[1])
-    return seconds
+        if took := re.search(r"took: ([\d.]+) s, (\d+) MB", log.read_text()):
+            seconds, peak_mb = costs[rule := log.name.partition(".")[0]]
+            costs[rule] = seconds + float(took[1]), max(peak_mb, float(took[2]))
+    return costs
+
+
+def stage_seconds(out: Path) -> dict[str, float]:
+    return {rule: seconds for rule, (seconds, _) in stage_costs(out).items()}

@@ -49,29 +49,25 @@ def main(config: Path, world: Path | None, with_others: bool, scratch: Path) -> 
         scratch / "stricter.yaml",
         screening={"min_months": 72, "urban": str(load_config(config).screening.urban.path)},
     )
-    for method, allowance in (("lora", 1), ("lora-plus", 1.2)):
+    for method in ("lora", "lora-plus"):
         flags = ("--method", method)
-        row(
-            f"{method}, `--product-only`",
-            lora("run", config, out, *flags, "--product-only"),
-            round(3 * allowance, 1),
-        )
-        again = lora("run", stricter, out, *flags, "--product-only")
-        assert "decode source" not in again.output
-        row(f"{method}, after changing `min_months`", again, round(1.5 * allowance, 1))
+        row(f"{method}, `--product-only`", lora("run", config, out, *flags, "--product-only"), 2)
+        if method == "lora":
+            again = lora("run", stricter, out, *flags, "--product-only")
+            assert "decode source" not in again.output
+            row(f"{method}, after changing `min_months`", again, 1.5)
         shutil.rmtree(out)
-        row(
-            f"{method}, with validation and report",
-            lora("run", config, out, *flags),
-            round(6 * allowance, 1),
-        )
+        row(f"{method}, with validation and report", lora("run", config, out, *flags), 3.5)
         stages[method] = stage_seconds(out)
         shutil.rmtree(out)
+    assimilated = lora("run", config, out, *flags, "--assimilate", "--product-only")
+    row(f"{method}, `--assimilate --product-only`", assimilated, 3.5)
+    shutil.rmtree(out)
     if world:
         row("World case, `lora route` from an empty folder", lora("route", world, out), 5)
     print("\n| Stage, seconds summed over its jobs | lora | lora-plus |\n| --- | --- | --- |")
     for stage, seconds in stages["lora"].items():
-        print(f"| {stage} | {seconds:.1f} | {stages['lora-plus'][stage]:.1f} |")
+        print(f"| {stage} | {seconds:.1f} | {stages['lora-plus'].get(stage, 0):.1f} |")
 
 
 if __name__ == "__main__":

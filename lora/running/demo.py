@@ -103,3 +103,4 @@ def run_demo(out: Path | None, cores: int | None, years: int, say: Say) -> None:
             files.write_text(path, text)
     run_workflow(load_config(path), out, cores, say)
     say("Every input of this run is synthetic.")
+    say(f"To try one river by day: lora floods {out / 'inputs/daily/config.yaml'} --calibrate")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lora import files, paths
-from lora.config.loading import load_config, validate
+from lora.config.loading import load_config, read_yaml, validate
 from lora.config.model import Config
 from lora.errors import InputError, log
 from lora.fingerprint import local_files
@@ -33,6 +33,16 @@ def _with_every_problem(config: Config, first: InputError) -> InputError:
     except InputError as every:
         return every
     return first
+
+
+def load_for_folder(path: Path, out: Path | None) -> tuple[Config, Path]:
+    """A config and its output folder, with the `--fits-from` that the folder was last run with."""
+    content = read_yaml(path)
+    out = out or default_out(str(content.get("name")))
+    with contextlib.suppress(OSError, ValueError, KeyError):
+        if not content.get("fits_from") and (out / paths.RUNOFF).exists():
+            content["fits_from"] = json.loads((out / _CHOICES).read_text())["fits_from"]
+    return validate(Config, content, path), out
 
 
 def as_last_run(config: Config, out: Path) -> dict[str, Any]:
@@ -100,7 +110,9 @@ def run_target(
             raise _with_every_problem(chosen, error) from None
         if any(str(paths.RUNOFF) in job.entries["output"] for job in outcome.jobs):
             choices = {key: getattr(config, key) for key in _PRODUCT_KEYS}
-            files.write_json(out / _CHOICES, choices | {"fits_from": given.get("fits_from")})
+            files.write_json(
+                out / _CHOICES, choices | {"fits_from": chosen.fits_from and str(chosen.fits_from)}
+            )
     if not outcome.jobs and not outcome.is_dry:
         say("Nothing to do: the outputs are up to date.")
     return not outcome.is_dry
