@@ -16,19 +16,21 @@ from lora.fingerprint import file_stamp
 from lora.release import citation
 from lora.release.checksums import LIST_NAME, write_checksums
 from lora.release.description import REVEALS_OBSERVATIONS, Description, release_time
-from lora.release.grids import gridded_variables, write_yearly_files, write_zarr
-from lora.release.provenance import FILE_NAME, RUN_FILES, require_releasable
+from lora.release.grids import grid_labels, gridded_variables, write_yearly_files, write_zarr
+from lora.release.provenance import FILE_NAME, require_releasable
 from lora.release.readme import readme_text
 from lora.release.staging import Staging, require_free, staged
 from lora.report.public_copy import without_observations
 
+_SERIES = "validation/series.nc"
+# Those that the run has: one on stored fits has no scores, and the first runs had no fits.nc.
 _COPIED = (
     "gauges.csv",
     "weights.csv",
     "weights_partial.csv",
     "regions.gpkg",
     "validation/scores.csv",
-    "fits.nc",  # which the first runs lack
+    "fits.nc",
 )
 
 
@@ -51,11 +53,11 @@ def _write_data(
     for name in filter(outputs.__contains__, _COPIED):
         shutil.copyfile(run / name, staging.new(Path(name).name))
     if observed:
-        shutil.copyfile(run / "validation/series.nc", staging.new("validation/series.nc"))
-    report = (run / "report.html").read_text("utf-8")
-    files.write_text(
-        staging.new("report.html"), report if observed else without_observations(report)
-    )
+        shutil.copyfile(run / _SERIES, staging.new(_SERIES))
+    if "report.html" in outputs:
+        report = (run / "report.html").read_text("utf-8")
+        public = report if observed else without_observations(report)
+        files.write_text(staging.new("report.html"), public)
 
 
 def _write_metadata(
@@ -80,20 +82,25 @@ def build_release(run: Path, version: str, out: Path, zarr: bool, observed: bool
     out = out.resolve()
     require_free(out)
     provenance = require_releasable(run)
-    stamps = [file_stamp(run / name) for name in RUN_FILES]
+    outputs = list(provenance["outputs"])
+    if observed and _SERIES not in outputs:
+        raise InputError(
+            f"{run} read no gauges, so it has none to include. Drop --include-observed."
+        )
+    stamps = [file_stamp(run / name) for name in outputs]
     config = validate(Config, provenance["config"], run / FILE_NAME)
     if config.name.strip().lower() == "lora":
         raise InputError(
             "files named LORA_v… would pass for the authors' dataset. Change `name`, and run again."
         )
-    about = Description(config, version, release_time())
+    about = Description(config, version, release_time(), grid_labels(run / "runoff.nc"))
     citation.note_doubts(about)
-    if config.assimilate and not observed:
+    if about.is_assimilated and not observed:
         note(f"{REVEALS_OBSERVATIONS} Publish it only if the gauges' providers allow that.")
     with staged(out) as staging:
-        _write_data(run, provenance["outputs"], staging, about, zarr, observed)
+        _write_data(run, outputs, staging, about, zarr, observed)
         _write_metadata(run, staging, about, provenance)
-        if stamps != [file_stamp(run / name) for name in RUN_FILES]:
+        if stamps != [file_stamp(run / name) for name in outputs]:
             raise InputError(
                 f"{run} changed while it was being released. Let its run finish first."
             )

@@ -3,7 +3,7 @@
 import datetime
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from lora.config.model import Config
@@ -11,6 +11,7 @@ from lora.config.release import Creator
 from lora.errors import InputError
 from lora.release.licences import Licence
 from lora.validation.products import ASSIMILATION_TRENDS
+from lora.weighting.registry import ASSIMILATED
 
 PAPER = (
     "Hobeichi, S., Abramowitz, G., Evans, J. and Beck, H. E. (2019): Linear Optimal Runoff "
@@ -45,11 +46,17 @@ def stated(entries: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Description:
-    """One version of the dataset that a config describes."""
+    """One version of the dataset that a config describes. `labels` are runoff.nc's attributes."""
 
     config: Config
     version: str
     created: datetime.datetime
+    labels: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_assimilated(self) -> bool:
+        """Whether any month was corrected with the gauges, in this run or in its fits' source."""
+        return ASSIMILATED in self.labels
 
     @property
     def stem(self) -> str:
@@ -72,7 +79,7 @@ class Description:
             f"{config.method} method from "
             f"{', '.join(config.members)} and constrained by river gauges."
         )
-        caution = [ASSIMILATION_TRENDS] if config.assimilate else []
+        caution = [ASSIMILATION_TRENDS] if self.is_assimilated else []
         return " ".join([config.release.summary or generated, *caution, INDEPENDENT])
 
     @property
@@ -97,11 +104,11 @@ class Description:
         return self.stated_creators or [Creator(name="Creators not stated")]
 
     def attributes(self, first_day: object, last_day: object) -> dict[str, Any]:
-        """CF and ACDD global attributes."""
+        """CF and ACDD global attributes, added to the run's own."""
         release, grid = self.config.release, self.config.grid.target
         created = self.created.strftime("%Y-%m-%dT%H:%M:%SZ")
         institutions = dict.fromkeys(c.affiliation for c in release.creators if c.affiliation)
-        return stated(
+        return self.labels | stated(
             {
                 "Conventions": "CF-1.8, ACDD-1.3",
                 "title": self.title,

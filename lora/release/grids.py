@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import deflate
 import h5py
@@ -11,7 +12,7 @@ from lora.arrays import FloatArray, group_indices, ratio
 from lora.config.grids import Source
 from lora.errors import InputError
 from lora.grid import Grid, Land, days_in
-from lora.mosaic.netcdf import VARIABLES, write_grids
+from lora.mosaic.netcdf import VARIABLES, stamp, write_grids
 from lora.readers.grids.opening import open_field
 from lora.release.description import Description
 from lora.release.staging import Staging
@@ -45,6 +46,14 @@ def gridded_variables(runoff: Path) -> list[str]:
     """The names of the monthly fields in runoff.nc, which depend on the method."""
     with h5py.File(runoff, "r", locking=False) as product:
         return [name for name in VARIABLES if name in product]
+
+
+def grid_labels(runoff: Path) -> dict[str, Any]:
+    """What the global attributes of runoff.nc say about how it was made."""
+    import netCDF4
+
+    with netCDF4.Dataset(runoff) as product:
+        return {key: product.getncattr(key) for key in product.ncattrs() if key not in stamp()}
 
 
 def write_zarr(runoff: Path, store: Path, description: Description) -> None:

@@ -41,9 +41,10 @@ def _skill_rows(scores: dict[str, Rows], method: str, river: bool) -> list[list[
 def readme_text(about: Description, folder: Path, variables: Sequence[str]) -> str:
     """The README for the files already in `folder`. `variables` are those of the grid."""
     method, scores = about.config.method, defaultdict[str, Rows](list)
-    for row in read_csv(folder / "scores.csv"):
+    is_scored = (folder / "scores.csv").exists()
+    for row in read_csv(folder / "scores.csv") if is_scored else []:
         scores[row["product"]].append(row)
-    delivered = ASSIMILATED if about.config.assimilate else method
+    delivered = ASSIMILATED if about.is_assimilated else method
     # The first runs scored a method's delay under the names that now mean its grid.
     mixed = METHODS[method].has_river and str(Trial(method, "out", river=True)) not in scores
     skill = {
@@ -60,9 +61,10 @@ def readme_text(about: Description, folder: Path, variables: Sequence[str]) -> s
         variables=variables,
         skill={title: rows for title, rows in skill.items() if rows},
         scored_with_delay=mixed,
-        revelation=REVEALS_OBSERVATIONS if about.config.assimilate else "",
+        revelation=REVEALS_OBSERVATIONS if about.is_assimilated else "",
         has_fits=(folder / "fits.nc").exists(),
-        screening=selection_caveat(read_csv(folder / "gauges.csv")),
+        is_scored=is_scored,
+        screening=selection_caveat(read_csv(folder / "gauges.csv")) if is_scored else "",
         has_zarr=(folder / f"{about.stem}.zarr").exists(),
         has_observed=(folder / "validation/series.nc").exists(),
         paper=PAPER,

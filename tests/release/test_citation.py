@@ -33,7 +33,6 @@ def about(**release):
         period=SimpleNamespace(start="2000-01", end="2000-12"),
         method="lora",
         members=["a"],
-        assimilate=False,
     )
     return Description(config, "1e3", datetime.datetime(2020, 1, 2))
 

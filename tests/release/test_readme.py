@@ -12,11 +12,12 @@ WITH_TRAVEL = {"mean-river": 0.4, "lora-plus/out-river": 0.5, "lora-plus/split-r
 
 @pytest.fixture
 def readme(tiny):
-    def render(scores, **config):
-        tiny.config |= {"method": "lora-plus", **config}
-        about = Description(load_config(tiny.write()), "1", datetime.datetime(2020, 1, 2))
-        rows = (f"g,{product},{kge},0\n" for product, kge in scores.items())
-        (tiny.folder / "scores.csv").write_text("gauge,product,kge,nse\n" + "".join(rows))
+    def render(scores, **labels):
+        tiny.config["method"] = "lora-plus"
+        about = Description(load_config(tiny.write()), "1", datetime.datetime(2020, 1, 2), labels)
+        assert about.attributes("2000-01-01", "2000-12-01").items() >= labels.items()
+        if rows := "".join(f"g,{product},{kge},0\n" for product, kge in scores.items()):
+            (tiny.folder / "scores.csv").write_text("gauge,product,kge,nse\n" + rows)
         (tiny.folder / "gauges.csv").write_text("status,reason\ndonor,\ndropped,dry: zero\n")
         text = readme_text(about, tiny.folder, ["mrro"])
         return text, [line.split(" | ")[3] for line in text.splitlines() if "` | 1 |" in line]
@@ -39,6 +40,12 @@ def test_a_run_that_mixed_the_delay_into_its_scores_says_so(readme):
 
 def test_an_assimilated_grid_has_its_own_scores_and_both_warnings(readme):
     own = {"assimilated/out": 0.7, "assimilated/split": 0.8}
-    text, kge = readme(SCORES | WITH_TRAVEL | own, assimilate=True)
+    text, kge = readme(SCORES | WITH_TRAVEL | own, assimilated="yes")
     assert kge == ["0.70", "0.80", "0.10"]
     assert "reveals that gauge's record" in text and "can create trends" in text
+
+
+def test_a_grid_from_stored_fits_claims_no_skill_of_its_own(readme):
+    text, kge = readme({}, fits_from="the source")
+    assert not kge and "not validated" in text and "“the source”" in text
+    assert "report.html" not in text and "overstate" not in text
