@@ -1,7 +1,7 @@
 """The outputs of a benchmark: scores, comparisons with the baseline, and the report."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +21,15 @@ from lora.validation.metrics import METRICS, extent_scores
 from lora.validation.scoring import Results, write_scores, write_series
 
 _UNITS = {"discharge": ("m3 s-1", "m³/s"), "level": ("m", "m"), "area": ("1", "")}
+_LEVEL_COLUMNS = {
+    "mean_bias": "Bias, m",
+    "rmse": "RMSE, m",
+    "rmse_mean_removed": "RMSE less bias, m",
+}
+_DATUM = (
+    "A level's mean depends on its datum, so this page's KGE and NSE are those with each series' "
+    "mean removed. Only the figure of all metrics, and scores.csv, also have the plain ones."
+)
 _EXTENT_COLUMNS = ("hit_rate", "false_alarm_ratio", "critical_success_index")
 
 
@@ -35,6 +44,25 @@ class Brief:
     notes: Sequence[str] = ()
     wet_fraction: float | None = None
     formats: Sequence[str] = ()
+
+
+def _without_datum(results: Results) -> Results:
+    """With the mean-removed KGE and NSE in place of those that a level's datum would decide."""
+    scores = {
+        product: own | {name: own[f"{name}_mean_removed"] for name in ("kge", "nse")}
+        for product, own in results.scores.items()
+    }
+    return replace(results, scores=scores)
+
+
+def _level_medians(results: Results) -> Table:
+    table = comparing.medians_table(results, "site")
+    header = [*table.header[:-1], *_LEVEL_COLUMNS.values()]
+    rows = [
+        [*row[:-1], *(number(results.median(row[0], metric)) for metric in _LEVEL_COLUMNS)]
+        for row in table.rows
+    ]
+    return replace(table, header=header, rows=rows)
 
 
 def _comparison_rows(results: Results, baseline: str) -> Iterator[dict[str, object]]:
@@ -84,7 +112,7 @@ def _explorer(matched: Matched, results: Results, brief: Brief, sites: Sites | N
     )
     details = [{"title": f"{id} {name}"} for id, name, *_ in rows]
     first = next((name for name in products if name != brief.baseline), brief.baseline)
-    kge = results.scores[first]["kge_mean_removed" if brief.variable == "level" else "kge"]
+    kge = results.scores[first]["kge"]
     extras = {"map": site_map(sites, kge, f"KGE of {first}")} if sites else {}
     shown = sorted(products, key=lambda name: name != first)
     return make_explorer(results, table, shown, _UNITS[brief.variable][1], details, (), **extras)
@@ -105,14 +133,15 @@ def write_benchmark(
         ("gauge", "product", "metric", *comparing.INDEX_TITLES),
         _comparison_rows(results, baseline),
     )
-    metrics = ("kge", "nse", "correlation", "pbias_mean")
-    remarks = list(brief.remarks)
-    if brief.variable == "level":
+    against: list[Plot | str] = [heat_map_plot(results, baseline)]
+    if is_level := brief.variable == "level":
+        results = _without_datum(results)
         metrics = ("kge_mean_removed", "nse_mean_removed", "correlation", "rmse")
-        remarks.append(
-            "KGE, NSE and biases of a level depend on its datum. The mean-removed forms do not."
-        )
-    skill: list[Plot | Table | str] = [*remarks, comparing.medians_table(results, "site")]
+        medians = _level_medians(results)
+    else:
+        metrics = ("kge", "nse", "correlation", "pbias_mean")
+        medians = comparing.medians_table(results, "site")
+    skill: list[Plot | Table | str] = [*brief.remarks, medians]
     if brief.wet_fraction is not None:
         skill.append(_write_extent(folder / "extent.csv", results, brief.wet_fraction))
     caption = "Boxes span the quartiles over sites, and the dashed line is the best value."
@@ -124,7 +153,6 @@ def write_benchmark(
             partial(comparing.score_boxes, results, metrics),
         )
     )
-    against: list[Plot | str] = [heat_map_plot(results, baseline)]
     sites = None
     if np.isnan(matched.lat).all():
         against.append("The sites have no coordinates, so there are no maps.")
@@ -146,7 +174,7 @@ def write_benchmark(
         f"Benchmark of {brief.variable}: {brief.name}",
         f"{len(results.ids):,} sites · {results.times[0]} to {results.times[-1]} · "
         f"baseline {baseline}",
-        benchmark_verdict(results, baseline),
+        replace(benchmark_verdict(results, baseline), caveats=[_DATUM] * is_level),
         [Section("Skill", skill), Section("Against the baseline", against)],
         None if by_cell else _explorer(matched, results, brief, sites),
         None
@@ -164,16 +192,16 @@ def write_benchmark(
     return page
 
 
-def summary_lines(page: Page, results: Results) -> list[str]:
+def summary_lines(page: Page, results: Results, variable: str = "discharge") -> list[str]:
     """What the command prints when it is done."""
+    title, columns = f"Medians over {len(results.ids):,} sites", {"kge": "KGE", "nse": "NSE"}
+    if variable == "level":
+        results, title = _without_datum(results), f"{title}; KGE and NSE with the means removed"
+        columns |= {"correlation": "r", "mean_bias": "bias (m)", "rmse": "RMSE (m)"}
     width = max(map(len, results.scores))
     medians = [
-        f"{name:{width}}  KGE {number(results.median(name, 'kge')):>5}  NSE "
-        f"{number(results.median(name, 'nse')):>5}"
+        f"{name:{width}}"
+        + "".join(f"  {label} {number(results.median(name, m)):>5}" for m, label in columns.items())
         for name in results.scores
     ]
-    return [
-        f"Medians over {len(results.ids):,} sites",
-        *medians,
-        f"Verdict  {page.verdict.headline}",
-    ]
+    return [title, *medians, f"Verdict  {page.verdict.headline}"]

@@ -61,13 +61,18 @@ function drawHydrograph({ dates, units, centre, lower, upper, record }) {
     addShape("text", { x: x(n), y: bottom + 17, "text-anchor": "middle" }, label);
   }
   const points = (series, run) => run.map((n) => `${x(n).toFixed(1)},${y(series[n]).toFixed(1)}`);
-  // "h0" gives a lone value a dot.
-  const line = (series) => unbrokenRuns(series).map((run) => `M${points(series, run).join("L")}h0`).join("");
   if (lower) {
     const outline = (run) => `M${[...points(upper, run), ...points(lower, run).reverse()].join("L")}Z`;
     addShape("path", { class: "band", d: unbrokenRuns(lower).map(outline).join(""), fill: "#b5ddf5" });
   }
   const pen = { fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round" };
-  addShape("path", { class: "simulated", d: line(centre), stroke: "#0072b2", "stroke-width": 1.7, ...pen });
-  if (record) addShape("path", { class: "observed", d: line(record), stroke: "black", "stroke-width": 0.9, ...pen });
+  const addLine = (name, series, stroke, width) => {
+    const runs = unbrokenRuns(series);
+    const path = (some) => some.map((run) => `M${points(series, run).join("L")}h0`).join("");
+    addShape("path", { class: name, d: path(runs), stroke, "stroke-width": width, ...pen });
+    // A value between two gaps, such as a satellite's pass, has no length and needs a dot.
+    addShape("path", { class: "dots", d: path(runs.filter((run) => run.length === 1)), stroke, "stroke-width": 2 + 1.5 * width, ...pen });
+  };
+  addLine("simulated", centre, "#0072b2", 1.7);
+  if (record) addLine("observed", record, "black", 0.9);
 }
