@@ -38,8 +38,9 @@ def placed(
     """The gauges' basins, of which one at least was found."""
     basins = locate(gauges, domain, allocation, polygons)
     if not (basins.site >= 0).any():
-        raise InputError(
-            f"gauges: no station could be placed ({some(sorted(set(basins.unplaced)))}). "
-            "Give a `stations` table with id, lat and lon in degrees."
-        )
+        remedy = "Check their positions against `grid.bounds` and the basins."
+        if np.isnan(gauges.column("lat")).all():
+            remedy = "Give a `stations` table with id, lat and lon in degrees."
+        causes = some(sorted(set(basins.unplaced)))
+        raise InputError(f"gauges: no station could be placed ({causes}). {remedy}")
     return basins

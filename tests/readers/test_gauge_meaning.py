@@ -99,6 +99,8 @@ NOT_FLOW = {
     "long key": ("#Parameter Type Name,Water Course Level\n#Timestamp,Value", "{date},3"),
     "units under a long key": ("# Unit Symbol: m\ndate,value", "{date},3"),
     "address of a measure": ("measure,date,value", "x/1-level-i-900-m,{date},3"),
+    "row of quantities": ("date,a,b\n,Stage,Stage", "{date},3,4"),
+    "titled": ("# Title: Mean water temperature at Nowhere\ndate,a", "{date},3"),
     "maxima": ("id,date,statistic,flow", "A,{date},max,3"),
 }
 
@@ -138,6 +140,12 @@ def test_naming_a_level_does_not_make_it_a_flow(tmp_path):
         ),
         ("id,station_id,date,flow", "{n},A,{date},5", {"A": 5}),
         ("id,date,flow", "{n},{date} 24:00,{day}", {"a": 16}),
+        ("date,A,B\n,Flow (L/s),Stage", "{date},5000,3", {"A": 5}),
+        ("date,Long,River", "{date},{day},{n}", {"Long": 16, "River": 15}),
+        ("# Simulated with observed precipitation\ndate,A", "{date},5", {"A": 5}),
+        ("# Flows under 10 l/s were set to zero\ndate,A", "{date},5", {"A": 5}),
+        ("# Converted from cfs\ndate,A", "{date},5", {"A": 5}),
+        ("Flows in 1000 m3/s\ndate,A", "{date},0.005", {"A": 5}),
         (",date,A", "{n},{date},5", {"A": 5}),
         (",A,B", "{date},5,6", {"A": 5, "B": 6}),
         ('"gauge_id"\t"1001"\t"1002"', '"{date}"\t"5"\t" "', {"1001": 5}),

@@ -54,3 +54,11 @@ def test_netcdf(shared):
     with pytest.raises(InputError, match="`time` has no units.*`first_month`"):
         read_series(broken)
     assert read_series(broken, first_month="1879-01")[0].station.name == "CONGO RIVER at KINSHASA"
+
+
+def test_mhm_gives_the_flows_of_the_moselle_case(shared):
+    if not (path := shared.parent / "faults/agency-tables/00398.txt").exists():
+        pytest.skip("the folder of faults is absent")
+    with (shared / "moselle/observed.csv").open() as file:
+        january = [float(row["perl"]) for row in csv.DictReader(file) if "1990-01" in row["date"]]
+    assert read_series(path)[0].values[0] == pytest.approx(sum(january) / 31)

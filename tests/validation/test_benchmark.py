@@ -1,4 +1,4 @@
-"""Level and area are tested on hand-worked synthetic cases only."""
+"""The benchmark on hand-worked synthetic cases, and on the world case."""
 
 import numpy as np
 import pandas as pd
@@ -113,6 +113,7 @@ def test_an_unknown_baseline_is_named(tmp_path):
         benchmark(tmp_path, gauges="q.csv", simulations={"a": {"discharge": "q.csv"}}, baseline="b")
 
 
+@pytest.mark.slow
 def test_grun_against_pcr_globwb_on_the_world_case(shared, tmp_path):
     cli("benchmark", shared / "world/config.yaml", "--baseline", "pcr-globwb", "--out", tmp_path)
     medians = pd.read_csv(tmp_path / "scores.csv").groupby("product").kge.median()

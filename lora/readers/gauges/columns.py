@@ -38,6 +38,24 @@ def describes_station(heading: str) -> bool:
     return key_of(heading) in _STATION_KEYS or area_factor(heading) is not None
 
 
+def station_columns(
+    plain: Table, file: GaugeFile, taken: set[int], has_ids: bool
+) -> dict[str, int]:
+    """The columns that describe each row's station, by heading.
+
+    A gauge may be called Long or X, but one station's position is the same in every row.
+    """
+    return {
+        heading: column
+        for column, heading in enumerate(plain.header)
+        if column not in taken
+        and not heading.isdigit()
+        and heading not in file.listed
+        and describes_station(heading)
+        and (has_ids or len(set(plain.column(column)) - {""}) == 1)
+    }
+
+
 @dataclass(frozen=True)
 class Column:
     """A column that may hold values."""
@@ -64,6 +82,9 @@ def split_header_rows(table: Table, lead: int) -> tuple[Table, list[list[str]]]:
         others = [cell for n, cell in enumerate(cells) if n != lead and cell]
         if any(is_units_row(["", cell]) for cell in others) and not any(map(is_numeric, others)):
             return [*cells[:lead], "units", *cells[lead + 1 :]]
+        meanings = [meaning_of(cell) for cell in others]
+        if meanings and all(meaning.quantity and not meaning.label for meaning in meanings):
+            return [*cells[:lead], "parameter", *cells[lead + 1 :]]
         return None
 
     count = 0
@@ -116,7 +137,8 @@ def value_columns(
         units: tuple[str, ...] = (meaning.units,) if meaning.units else ()
         if described:
             facts = Facts((row[dating.lead], row[position]) for row in described)
-            stated = facts.first(*UNIT_KEYS).strip("()[] ")
+            in_parameter = meaning_of(facts.first(*PARAMETER_KEYS) or "value").units
+            stated = facts.first(*UNIT_KEYS).strip("()[] ") or in_parameter or ""
             units += (standard_units(stated),) if stated else ()
             meaning = _with_facts(meaning, facts, stated)
         columns.append(Column(position, table.header[position], meaning, units, facts))

@@ -59,8 +59,7 @@ class Statements:
         text = (facts.first(*UNIT_KEYS) or _loose_units(facts, file.quantity)).strip("()[] ")
         is_units = looks_like_units(text) or re.fullmatch(r"[^\s,]+", text)
         stated = standard_units(text) if is_units else parameter.units
-        titles = [line for line in lines if _is_title(line)]
-        spoken = {quantity_in_prose(line.lstrip("#, ")) for line in titles} - {None}
+        spoken = {quantity_in_prose(title) for line in lines if (title := _title_in(line))} - {None}
         in_titles = "discharge" if "discharge" in spoken else min(spoken, default=None, key=str)
         quantity = parameter.quantity or quantity_of_units(stated) or in_titles
         mentioned = [units for line in lines for units in _units_in(line, file.quantity)]
@@ -134,6 +133,12 @@ class Statements:
         if far := group.usual_units or general:
             return (far,), False
         if self.mentioned_units:
+            first, *others = self.mentioned_units
+            if (
+                not (others or self.file.source.units)
+                and first != _DEFAULT_UNITS[self.file.quantity]
+            ):
+                note(f"{self.file.path.name} was read in {first}, which its title mentions.")
             return self.mentioned_units, False
         if not self.file.source.units:
             self._require_no_doubt(column)
@@ -176,16 +181,23 @@ def _loose_units(facts: Facts, quantity: str) -> str:
     return next(own, found[0] if found else "")
 
 
-def _is_title(line: str) -> bool:
+def _title_in(line: str) -> str:
+    """The line if it is a title, or the title that it gives; blank for other metadata."""
     fact = split_fact(line)
-    return fact is None or ":" not in line or key_of(fact[0]) in _TITLE_KEYS
+    if fact and key_of(fact[0]) in _TITLE_KEYS:
+        return fact[1]
+    return "" if fact and ":" in line else line.lstrip("#, ")
 
 
 def _units_in(line: str, quantity: str) -> list[str]:
     """The units of the quantity in a line, leaving out those of rain and the like."""
     if quantity == "level":
         found = re.findall(r"(?i)(?:\bin |[(\[])(mm|cm|ft|feet|m|met(?:er|re)s)\b(?!/)", line)
-        return list(map(standard_units, found)) if quantity_in_prose(line) == "level" else []
+        return (
+            list(map(standard_units, found))
+            if quantity_in_prose(_title_in(line) or "value") == "level"
+            else []
+        )
     if re.search(r"(?i)precip|rain|evapo|\bpet\b", line):
         return [units for units in flow_units_in(line) if kind_of_units(units) == "flow"]
     return flow_units_in(line)

@@ -11,22 +11,22 @@ from lora.errors import InputError, note, some
 from lora.readers.gauges.caravan import caravan_station
 from lora.readers.gauges.columns import (
     Column,
-    describes_station,
     find_id_columns,
     series_column,
     split_header_rows,
+    station_columns,
     value_columns,
 )
-from lora.readers.gauges.dating import Dating, Spread, find_dating, find_spread, has_date_heading
+from lora.readers.gauges.dating import Dating, Spread, find_dating, find_spread
 from lora.readers.gauges.facts import Facts, facts_in, remark_lines
 from lora.readers.gauges.providers import CARAVAN, PLAIN, Provider
 from lora.readers.gauges.records import GaugeFile, Record
 from lora.readers.gauges.rows import RowGroup, best_rows, read_values, row_groups
 from lora.readers.gauges.statements import Statements
 from lora.readers.gauges.steps import are_passes, gauge_steps, stepped
-from lora.readers.gauges.vocabulary import meaning_of
+from lora.readers.gauges.vocabulary import YEAR_KEYS, meaning_of
 from lora.readers.tables.numbers import MISSING, is_numeric
-from lora.readers.tables.table import Table, key_of
+from lora.readers.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -51,17 +51,24 @@ class _Layout:
         return Facts((heading, row[column]) for heading, column in self.station_columns.items())
 
 
+def _with_provider(table: Table, provider: Provider) -> tuple[Table, Table]:
+    """The table with its provider's habits, and the same under plain headings."""
+    order = {"date_order": table.options.date_order or provider.date_order}
+    options = table.options.model_copy(update=order)
+    table = replace(table, options=options, usual_decimal=provider.decimal)
+    if not provider.means:
+        return table, table
+    return table, replace(table, header=[provider.plain(heading) for heading in table.header])
+
+
 def table_records(table: Table, file: GaugeFile, provider: Provider) -> list[Record]:
     """Every record of the wanted quantity in a table that has rows."""
     if provider is PLAIN and "streamflow" in table.keys and caravan_station(file.path):
         provider = CARAVAN
-    order = {"date_order": table.options.date_order or provider.date_order}
-    options = table.options.model_copy(update=order)
-    table = replace(table, options=options, usual_decimal=provider.decimal)
-    headings = [provider.plain(heading) for heading in table.header]
-    plain = replace(table, header=headings) if provider.means else table
-    if provider.name and not (file.source.date_column or _has_dates(plain)):
-        raise file.lacks_series("it has no dates")
+    table, plain = _with_provider(table, provider)
+    has_dates = not {"date", "datetime", "time", *YEAR_KEYS}.isdisjoint(plain.keys)
+    if provider.name and not (has_dates or file.source.date_column):
+        raise file.lacks_series("it has no dates")  # a list of sites, or statistics over years
     dating = find_dating(table, plain, file)
     table, described = split_header_rows(table, dating.lead)
     if not table.rows:
@@ -70,70 +77,53 @@ def table_records(table: Table, file: GaugeFile, provider: Provider) -> list[Rec
     ids = find_id_columns(table, plain, dating, file)
     groups, row_columns = row_groups(best_rows(table, dating, ids, provider), plain, file, provider)
     taken = dating.columns | row_columns | set(ids)
-    about_station = {
-        heading: column
-        for column, heading in enumerate(headings)
-        if column not in taken
-        and heading not in file.listed
-        and _is_about_station(table, heading, column)
-    }
+    about_station = station_columns(plain, file, taken, has_ids=bool(ids))
     columns = value_columns(table, plain, dating, described, taken | set(about_station.values()))
+    unheaded = (n for n, heading in enumerate(table.header) if not heading and n not in taken)
+    if any(any(table.column(column)) for column in unheaded):
+        note(f"{file.path.name}: a column with no heading was skipped.")
     lines = remark_lines(table)
     facts = facts_in(lines, provider)
     flags = [column.position for column in columns if column.meaning.is_flag]
     statements = Statements.of(file, provider, facts, lines)
     layout = _Layout(file, provider, dating, ids, about_station, flags, facts, statements)
     spread = find_spread(plain, dating, bool(provider.name))
-    if any(
-        not heading and any(table.column(n))
-        for n, heading in enumerate(table.header)
-        if n not in taken
-    ):
-        note(f"{file.path.name}: a column with no heading was skipped.")
     return [record for group in groups for record in _records(group, columns, spread, layout)]
 
 
-def _has_dates(plain: Table) -> bool:
-    return has_date_heading(plain.keys) and (
-        "month" not in plain.keys or "year" in plain.keys or "date" in plain.keys
-    )
-
-
-def _is_about_station(table: Table, heading: str, column: int) -> bool:
-    """Gauges may be called X and Y, but a position does not change from one row to the next."""
-    if heading.isdigit() or not describes_station(heading):
-        return False
-    return key_of(heading) not in ("x", "y") or len({row[column] for row in table.rows[:2]}) == 1
+def _series_of(
+    group: RowGroup, columns: list[Column], spread: Spread | None, layout: _Layout
+) -> Column | None:
+    """The one column of values, or one that stands for a spread; None in a wide table."""
+    file, table = layout.file, group.table
+    variable = None if group.is_named else file.source.variable
+    if spread:
+        if variable:
+            note(f"{file.path.name} has a column for each day or month, so `variable` is not used.")
+        meaning, first = meaning_of(spread.heading), spread.columns[0]
+        units = (meaning.units,) if meaning.units else ()
+        return Column(first, table.header[first], meaning, units, Facts([]))
+    if variable:
+        position = table.named(variable, "variable")
+        if column := next((column for column in columns if column.position == position), None):
+            return column
+        raise InputError(
+            f"`{variable}` in {file.path} holds no values. Set `variable` to one of "
+            f"{some((column.heading for column in columns), 12)}."
+        )
+    column = series_column(columns, file, bool(layout.id_columns))
+    if column is None and group.quantity == "level":  # HYDAT heads its levels `Flow` too
+        column = series_column(columns, replace(file, quantity="discharge"), False)
+    if column and not layout.id_columns and not layout.provider.name:
+        _note_unread_gauges(table, column, columns)
+    return column
 
 
 def _records(
     group: RowGroup, columns: list[Column], spread: Spread | None, layout: _Layout
 ) -> Iterator[Record]:
     file, table = layout.file, group.table
-    column: Column | None
-    if spread:
-        if file.source.variable and not group.is_named:
-            note(f"{file.path.name} has a column for each day or month, so `variable` is not used.")
-        meaning = meaning_of(spread.heading)
-        units = (meaning.units,) if meaning.units else ()
-        column = Column(
-            spread.columns[0], table.header[spread.columns[0]], meaning, units, Facts([])
-        )
-    elif file.source.variable and not group.is_named:
-        position = table.named(file.source.variable, "variable")
-        column = next((column for column in columns if column.position == position), None)
-        if column is None:
-            raise InputError(
-                f"`{file.source.variable}` in {file.path} holds no values. Set `variable` to one "
-                f"of {some((column.heading for column in columns), 12)}."
-            )
-    else:
-        column = series_column(columns, file, bool(layout.id_columns))
-        if column is None and group.quantity == "level":  # HYDAT heads its levels `Flow` too
-            column = series_column(columns, replace(file, quantity="discharge"), False)
-        if column and not layout.id_columns and not layout.provider.name:
-            _note_unread_gauges(table, column, columns)
-    if column:
+    if column := _series_of(group, columns, spread, layout):
         layout.statements.require_quantity(column, group)
         return _by_id(group, column, spread, layout)
     candidates = [c for c in columns if not c.meaning.is_flag and c.meaning.label]
@@ -193,15 +183,12 @@ def _by_id(
     units, assumed = layout.statements.units(column, group, is_alone=True)
     times = layout.dating.times(table)
     values = layout.values(table, spread.columns if spread else [column.position])
-    whole = (
-        spread.times(times) if spread else times if provider.has_passes else stepped(times, file)
-    )
+    has_known_step = bool(spread) or provider.has_passes
+    whole = spread.times(times) if spread else times if has_known_step else stepped(times, file)
     rows_by_id = _rows_by_id(table, layout)
     shape = "long table" if layout.id_columns else "single-gauge table"
     for id, rows in rows_by_id.items():
-        own = (
-            whole[rows] if spread or provider.has_passes else gauge_steps(times, whole, rows, file)
-        )
+        own = whole[rows] if has_known_step else gauge_steps(times, whole, rows, file)
         real = ~np.isnat(own.ravel())
         first = table.rows[rows[0]]
         facts = layout.facts_of(first) | (layout.facts if len(rows_by_id) == 1 else Facts([]))

@@ -45,7 +45,10 @@ _FLOW = rf"(?:{_RATE}|(?P<word>{_either(_RATE_WORDS)}))"
 _ANY = rf"(?:{_FLOW}|(?P<alone>{_either(_AMOUNTS)}|{_either(_LENGTHS)}))"
 _SCALE = r"(?:x_?)?(?:(?P<scale>10+)|(?P<thousand>thousands?)(?:_of)?)_"
 _ENDING = re.compile(rf"(?:^|_)(?:in_)?(?:{_SCALE})?{_ANY}$")
-_IN_PROSE = re.compile(rf"(?:^|(?<!from)_)(?:{_SCALE})?{_FLOW}(?=_|$)(?!_km)")
+# Not the units of a figure that is quoted (10 l/s), or those that were converted from.
+_IN_PROSE = re.compile(
+    rf"(?:^|(?<!from)(?<!\d)_)(?:(?:in_|(?=thou|x)){_SCALE})?{_FLOW}(?=_|$)(?!_km)"
+)
 
 
 def _spelled(match: re.Match[str]) -> str:

@@ -173,10 +173,14 @@ def quantity_in_prose(line: str) -> str | None:
     words = key_of(line).split("_")
     if set(words) & set(QUANTITY_WORDS["discharge"]):
         return "discharge"
+    # It must be the subject: `Simulated with observed rainfall` is not about rain.
+    opening = rf"(({'|'.join(sorted(_FILLERS))}|\d+) )*"
     text = " ".join(words)
-    if re.search(r"(water|river|lake) ?(level|stage)|(gauge|gage) height|wasserstand", text):
+    if re.match(
+        f"{opening}((water|river|lake) ?(level|stage)|(gauge|gage) height|wasserstand)", text
+    ):
         return "level"
-    if re.search(r"\b(temperatur|precipitation|rainfall)", text):
+    if re.match(f"{opening}(temperatur|precipitation|rainfall)", text):
         return "other"
     meaning = meaning_of(line)
     return meaning.quantity if meaning.units or not (meaning.label or meaning.unexplained) else None

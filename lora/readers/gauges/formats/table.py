@@ -35,14 +35,12 @@ def _by_headings(file: GaugeFile) -> HeaderFinder:
         return is_named or has_date_heading(keys) or bool(provider_of_headings(keys).name)
 
     def find(rows: Iterable[list[str]]) -> int | None:
-        found, width, since = None, 0, 0
+        found, since = None, 0
         for position, cells in enumerate(rows):
             since += any(cells) and not cells[0].startswith("#")
             if is_header(cells):
-                found, width, since = position, len(cells), 0
-            elif (
-                found is not None and since <= _MOST_HEADER_ROWS and len(cells) > min(1, width - 1)
-            ):
+                found, since = position, 0
+            elif found is not None and since <= _MOST_HEADER_ROWS and len(cells) > 1:
                 is_dated = any(is_date(c) or re.fullmatch(r"\d{4}(\.0)?", c) for c in cells)
                 if is_dated and not cells[0].startswith("#") and not cells[0].endswith(":"):
                     return found
