@@ -48,6 +48,7 @@ def run_benchmark(config: Benchmark, out: Path, cores: int, say: Say) -> None:
         if matched.level_sites:
             write_csv(out / _BY_VARIABLE["level"], SITE_COLUMNS, matched.level_sites)
         page = write_benchmark(out, matched, results, brief, cores)
-    for line in [*(f"Note: {message}" for message in notes), "", *summary_lines(page, results)]:
+    summary = summary_lines(page, results, config.variable)
+    for line in [*(f"Note: {message}" for message in notes), "", *summary]:
         say(line)
     say(f"Files    {out}: {', '.join(name for name in _WRITTEN if ownership.is_own(out / name))}")
