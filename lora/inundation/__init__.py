@@ -1,0 +1,1 @@
+"""Flood depths from a hydrodynamic model that LORA feeds with water. LORA has no solver."""
