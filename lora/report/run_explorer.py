@@ -25,7 +25,7 @@ from lora.validation.products import MEAN, Trial
 from lora.validation.scorecard import FitTable
 
 # Like `SERIES_BYTES`, these keep the page under 15 MB.
-_REGION_SERIES_BYTES = 2_400_000
+_REGION_SERIES_BYTES = 1_900_000
 _MOST_CELLS = 1_100_000
 _MOST_DONORS = 12
 

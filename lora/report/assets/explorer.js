@@ -78,11 +78,8 @@ function showDonors(place, fits, heading) {
   const [list, donors] = [byId("donors"), fits?.donors[place] ?? []];
   list.replaceChildren();
   if (fits) list.append(heading, donors.length ? " " : " none.");
-  donors.forEach((donor, position) => {
-    if (position) list.append("; ");
-    append(list, "button", data.sites[donor].title).addEventListener("click", () => chooseSite(donor));
-  });
-  if (fits?.donorCounts[place] > donors.length) list.append(`; and ${fits.donorCounts[place] - donors.length} more`);
+  for (const donor of donors) append(list, "button", data.sites[donor].title).addEventListener("click", () => chooseSite(donor));
+  if (fits?.donorCounts[place] > donors.length) list.append(`and ${fits.donorCounts[place] - donors.length} more`);
   return donors;
 }
 
