@@ -61,12 +61,6 @@ def mapped(**attrs):
     return data
 
 
-def narrow_bounds():
-    data = base().assign(lat_bnds=(("lat", "two"), np.c_[LAT - 1e-4, LAT + 1e-4]))
-    data.lat.attrs["bounds"] = "lat_bnds"
-    return data
-
-
 YYYYMM = np.array([int(str(month).replace("-", "")) for month in MONTHS])
 NOLEAP = np.tile([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], 2)
 FORMS = {
@@ -109,7 +103,6 @@ FORMS = {
     "two-dimensional, columns first": (lambda: two_dimensional().transpose("i", "time", "j"), {}),
     "grid mapping wgs84": (lambda: mapped(grid_mapping_name="wgs84", EPSG_code="EPSG:4326"), {}),
     "a mapping left by regridding": (lambda: mapped(proj4="+proj=laea +lat_0=52 +lon_0=10"), {}),
-    "bounds left by coarsening": (narrow_bounds, {}),
     "mm per step": (lambda: base(TOTALS, units="mm/timestep"), {}),
     "sums between bounds": (
         lambda: bounded(STARTS, STARTS, STARTS + DAYS).assign(
@@ -273,6 +266,7 @@ def test_a_part_of_runoff_is_reported(tmp_path, notes, name, attrs, expected):
         ("m", {"units": "mm/day"}, "says 'm'; it was read as 'mm/day'"),
         ("m3/s", {"units": "mm/day"}, "says 'm3/s'; it was read as 'mm/day'"),
         ("mm", {"units": "mm/year"}, "they were read as 'mm/year'"),
+        ("mm/s", {"accumulation": "step"}, "not by `accumulation: step`"),
         ("mm/s", {"first_month": "1999-12"}, "starts in 2000-01 by its own dates"),
         ("mm/s", {"crs": "+proj=eqc +R=57.29578 +lon_0=0"}, "states the CRS"),
     ],
@@ -290,6 +284,14 @@ def test_giving_a_depth_its_period_contradicts_nothing(tmp_path, notes, units):
     base(units="m").to_netcdf(tmp_path / "a.nc")
     open_field(Source(path=tmp_path / "a.nc", units=units), "runoff")
     assert notes == []
+
+
+def test_cell_bounds_left_by_coarsening_leave_no_gaps(tmp_path):
+    data = base().assign(lat_bnds=(("lat", "two"), np.c_[LAT - 0.05, LAT + 0.05]))
+    data.lat.attrs["bounds"] = "lat_bnds"
+    data.to_netcdf(tmp_path / "a.nc")
+    found = read(tmp_path / "a.nc", Grid(-1, 2, 0.125, 12, 16), MONTHS)
+    assert_allclose(found, RATE.repeat(4, 1).repeat(4, 2), rtol=1e-6)
 
 
 def test_bounds_outrank_time_stamp_with_a_note(tmp_path, notes):

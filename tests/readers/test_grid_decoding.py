@@ -171,6 +171,13 @@ def test_a_packed_range_is_in_codes_unless_its_type_says_otherwise(attrs, expect
     assert_allclose(packing.unpack(codes), expected, rtol=1e-6)
 
 
+def test_unsigned_codes_with_their_fill_and_range():
+    codes = np.array([100, -30000, -2, -1], "i2")
+    attrs = {"_Unsigned": "true", "_FillValue": codes[3], "valid_max": np.int16(-3)}
+    found = Packing.from_attributes("a", attrs | {"scale_factor": 0.5}, codes.dtype).unpack(codes)
+    assert_allclose(found, [50, (65536 - 30000) / 2, np.nan, np.nan])
+
+
 def test_a_packed_code_among_its_like_is_no_undeclared_fill():
     packing = Packing.from_attributes("a", {"scale_factor": 0.01}, np.dtype("i2"))
     assert_allclose(packing.unpack(np.array([-99, -120, -9999], "i2")), [-0.99, -1.2, np.nan])

@@ -237,3 +237,26 @@ def test_what_cdo_writes(tmp_path, operators, outcome):
             read(tmp_path / "a.nc", GRID, MONTHS)
     else:
         assert_allclose(read(tmp_path / "a.nc", GRID, MONTHS, **outcome), RATE, rtol=1e-5)
+
+
+@pytest.mark.skipif(not shutil.which("cdo"), reason="CDO is not installed")
+def test_the_advised_cdo_commands_make_a_readable_grid(tmp_path):
+    eccodes = pytest.importorskip("eccodes")
+    cf_days().isel(time=slice(31)).to_netcdf(tmp_path / "days.nc")
+    message = eccodes.codes_grib_new_from_samples("reduced_gg_pl_32_grib1")
+    eccodes.codes_set_values(message, np.full(eccodes.codes_get_size(message, "values"), 3.0))
+    (tmp_path / "reduced").write_bytes(eccodes.codes_get_message(message))
+    eccodes.codes_release(message)
+    for command in (
+        "setgridtype,unstructured days.nc mesh",
+        "remapcon,days.nc mesh from_mesh",
+        "setgridtype,regular reduced from_reduced",
+    ):
+        subprocess.run(["cdo", "-s", *command.split()], cwd=tmp_path, check=True)
+    for name in ("mesh", "reduced"):
+        with pytest.raises(InputError, match="setgridtype,regular.*remapcon"):
+            open_layers(tmp_path / name, [])
+    found = read(tmp_path / "from_mesh", GRID, JANUARY)
+    assert_allclose(found[:, 1:], RATE[:1, 1:], rtol=1e-2)
+    options = {"units": "mm/s", "first_month": "2000-01"}
+    assert_allclose(read(tmp_path / "from_reduced", GRID, JANUARY, **options), 3, rtol=1e-6)

@@ -93,6 +93,7 @@ def test_dates_inside_outrank_the_name(tmp_path):
 @pytest.mark.parametrize(
     ("names", "message"),
     [
+        (["q_1981-2000_01.tif", "q_1981-2000_02.tif"], "is a climatology"),
         (["a.tif", "b.tif", "c.tif"], "neither give each a date"),
         (["q1.tif", "q2.tif", "q4.tif"], "neither give each a date"),
         (["2000_Feb.tif", "2000_Jan.tif", "2000_Mai.tif"], "neither give each a date"),

@@ -85,6 +85,17 @@ CASES = {
     "mean daily totals": Case(
         "depth with no period", lambda _: base(RATE * 86.4, units="m"), "mean daily total"
     ),
+    "means of daily sums that kept a day's bounds": Case(
+        "depth with no period",
+        lambda _: described(
+            bounded(STARTS, STARTS, STARTS + 1).assign(
+                runoff=base(RATE * 86400, STARTS, units="mm").runoff.variable
+            ),
+            cell_methods="time: sum",
+        ),
+        "mean daily total",
+        {"time_step": "month"},
+    ),
     "daily totals": Case(
         "depth with no period", lambda _: described(daily(), units="kg m-2"), "total of its"
     ),

@@ -100,7 +100,7 @@ def _by_names(
     earliest = min(dates, key=lambda date: date.first)
     name = layers[dates.index(earliest)].path
     if len(stamps) == len(layers) and first_month in (None, earliest.month):
-        if len(layers) > 1 or first_month is None:
+        if len(layers) > 1 or first_month is None or not stamps[0].counts_months:
             rest = "; the other files likewise" if len(layers) > 1 else ""
             note(f"{name.name} states no dates, and was dated {earliest.first} by its name{rest}.")
         return stamps
@@ -127,10 +127,19 @@ def _by_names(
     )
 
 
+def _name_months_of_many_years(names: list[str], dates: list[NamedDate]) -> bool:
+    """As `q_1981-2010_04.tif` does, whose date would otherwise be April 2010."""
+    year = str(dates[0].first)[:4]
+    span = re.compile(rf"(?<!\d)(1[89]|20)\d\d[-_]{year}(?!\d)")
+    return dates[0].unit == "M" and all(span.search(x) and x.count(year) == 1 for x in names)
+
+
 def _undated(layers: list[Layer], source: Source, first_month: int | None) -> list[Stamps]:
     names, cause = _names(layers), layers[0].stamps
     assert isinstance(cause, NoDatesError)
     if dates := dates_in(names, source.date_order):
+        if _name_months_of_many_years(names, dates):
+            raise climatology_error(layers[0].path)
         return _by_names(layers, dates, source, first_month)
     if len(layers) > 1 and not _are_numbered_in_turn(names):
         raise InputError(

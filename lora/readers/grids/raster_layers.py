@@ -161,10 +161,7 @@ def open_raster(path: Path, crs: str | None) -> RasterLayer:
         attrs = file.tags() | file.tags(1) | ({"units": units.pop()} if units else {})
         attrs |= {"_FillValue": file.nodata, "scale_factor": scale, "add_offset": offset}
         attrs.pop("_Unsigned", None)
-        is_plain_degrees = not file.crs or (
-            file.crs.to_dict().keys() <= {"init"} and file.crs.is_geographic
-        )
-        own = None if is_plain_degrees else projection_of(file.crs.to_wkt())
+        own = projection_of(file.crs.to_wkt()) if file.crs and file.crs != "EPSG:4326" else None
         return RasterLayer(
             path=path,
             name=BANDS,

@@ -12,6 +12,8 @@ from lora.readers.grids.time_steps import Steps
 from lora.readers.units import Conversion, Quantity, depth_in_mm, is_per_step, measures, to_si
 
 _HOUR = 3600
+# A shorter period is more likely a mix-up of metres and millimetres.
+_SHORTEST_PERIOD = 600
 _CDO_STATISTIC = re.compile(r"[\s-](?:hour|day|mon|tim|timsel)(sum|mean|avg)[\s,]|\b(ncra)\s")
 
 
@@ -80,7 +82,8 @@ def _needs_a_period(layer: Layer, units: str, steps: Steps, source: Source) -> I
 def _per_step(layer: Layer, units: str, steps: Steps, source: Source) -> str:
     """The full units of a bare depth, if the file or the config says that it covers one step."""
     is_hourly = math.isclose(steps.days * 24, 1) and is_grib_accumulation(layer, source)
-    is_stated = _is_summed(layer) and steps.has_bounds
+    # With `time_step`, the bounds may be those of the shorter totals that were averaged.
+    is_stated = _is_summed(layer) and steps.has_bounds and not source.time_step
     if is_stated and steps.day is None and preset_of_depths(layer.name):
         is_stated = False  # these archives' sums and means of sums cannot be told apart
     if not (source.accumulation == "step" or is_per_step(units) or is_hourly or is_stated):
@@ -98,8 +101,8 @@ def _require_a_mean(layer: Layer, units: str, rate: Conversion, steps: Steps) ->
     total = f"{depth_as_text(rate.factor * summed[kind])}/{_period(steps)}"
     raise InputError(
         f"{layer.label} would be read in {units!r}, but says that it was summed over time. "
-        "If each value is "
-        f"a sum of {kind} ones, set `units: {total}`. If it is a mean rate, set `units: {units}`."
+        f"If each value is a sum of {kind} ones, set `units: {total}`. "
+        f"If it is a mean rate, set `units: {units}`."
     )
 
 
@@ -110,10 +113,10 @@ def _contradicts(layer: Layer, rate: Conversion, quantity: Quantity) -> bool:
             math.isclose(own.factor, rate.factor, rel_tol=1e-5) and own.per_month == rate.per_month
         )
     if quantity == "runoff" and (mm := depth_in_mm(layer.units)):
-        # A bare depth agrees with that depth per day, per year, or per some whole minutes.
+        # A bare depth agrees with that depth per year, or per day, or per a whole part of a day.
         seconds = mm / abs(rate.factor)
         is_part_of_a_day = abs((SECONDS_PER_DAY / seconds + 0.5) % 1 - 0.5) < 1e-4
-        is_period = 600 <= seconds <= SECONDS_PER_DAY * 1.0001 and is_part_of_a_day
+        is_period = _SHORTEST_PERIOD <= seconds <= SECONDS_PER_DAY * 1.0001 and is_part_of_a_day
         return not is_period and not math.isclose(seconds / SECONDS_PER_DAY, 365.24, rel_tol=1e-3)
     return any(measures(layer.units or "?", x) for x in ("runoff", "discharge"))
 
@@ -164,6 +167,8 @@ def rate_of(
             _note_other_units(layer, units)
     elif quantity == "runoff" and source.units:
         _check_period(layer, units, rate, steps, source)
+    if source.accumulation == "step" and not _is_per_own_step(rate, steps):
+        note(f"{layer.path.name} was read in {units!r}, and not by `accumulation: step`.")
     if quantity == "runoff" and not source.units:
         _require_a_mean(layer, units, rate, steps)
     return units, rate
