@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import FloatArray, IntArray, ratio
+from lora.arrays import FloatArray, ratio
 from lora.basins.catchments import Catchments
 from lora.grid import FLOW_PER_RUNOFF_KM2
 
@@ -45,8 +45,3 @@ def aggregated_flow(
 def discharge_at(fields: Iterable[FloatArray], basins: Catchments) -> FloatArray:
     """(gauge, time) discharge from land vectors of discharge; see `Catchments.outflow`."""
     return np.stack([basins.outflow(values) for values in fields], 1)
-
-
-def values_at(fields: Iterable[FloatArray], cells: IntArray) -> FloatArray:
-    """(gauge, time) values at positions on the land; NaN where the position is −1."""
-    return np.stack([np.where(cells >= 0, values[cells], np.nan) for values in fields], 1)

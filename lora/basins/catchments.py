@@ -136,6 +136,8 @@ def on_network(
     centres = rivers.land.grid.centres(rivers.land.cells[site])
     site_lat, site_lon = (np.where(placed, axis, np.nan) for axis in centres)
     compared = np.append(network.upstream_area_km2, 0)[reaches].sum(axis=1)
+    cells = domain.on_land(reaches)
+    cells[((cells < 0) & (reaches >= 0)).any(axis=1)] = -1  # half of a sum is no stand-in
     unplaced = np.select(
         [placed, np.isnan(lat + lon)], ["", "no coordinates"], "no cell of the river network nearby"
     )
@@ -144,7 +146,7 @@ def on_network(
         mapped_km2=mapped,
         area_km2=np.where(np.isnan(reported), mapped, reported),
         holds=at_site @ site_holds @ at_site.T,
-        outflow_cells=domain.on_land(reaches),
+        outflow_cells=cells,
         reaches=reaches,
         outflow_type=types,
         outflow_km2=np.where(types >= 0, compared, np.nan),

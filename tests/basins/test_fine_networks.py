@@ -118,7 +118,7 @@ def test_lengths_and_slopes_follow_the_fine_river(fork):
 
 
 def test_a_gauge_is_compared_with_its_cell_the_one_above_or_the_sum_of_two(fork):
-    # They drain 130, 30 and 68 pixels; then 65 and 5, which no cells come near.
+    # They drain 130, 30, 70 and 5 pixels. No cell comes near the last.
     rows, columns = np.array([(7, 9), (7, 5), (7, 6), (7, 0)]).T
     basins = place(fork, *at(rows, columns), pinned=True)
     discharge = np.zeros(SMALL.size)
@@ -127,6 +127,15 @@ def test_a_gauge_is_compared_with_its_cell_the_one_above_or_the_sum_of_two(fork)
     np.testing.assert_equal(basins.outflow(discharge[fork.land.cells]), [100, 10, 11, np.nan])
     assert basins.outflow_km2[:3] / PIXEL_KM2 == pytest.approx([130, 25, 60], rel=1e-4)
     assert basins.holds.toarray()[2].tolist() == [0, 1, 1, 1]
+
+
+def test_a_sum_of_two_is_blank_if_one_lies_beyond_the_grid(fork, tmp_path):
+    southern = domain_of(tmp_path / "a.tif", "d8", Grid(0, 0.025, 0.05, 2, 3))
+    northern = domain_of(tmp_path / "a.tif", "d8", Grid(0, 0.075, 0.05, 1, 3))
+    for domain in (southern, northern):
+        basins = place(domain, *at(7, 6), pinned=True)
+        assert basins.outflow_type == 2
+        assert np.isnan(basins.outflow(np.ones(domain.land.size)))
 
 
 def test_a_gauge_moves_by_area_and_distance_and_doubts_are_named(fork):

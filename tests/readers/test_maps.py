@@ -75,6 +75,8 @@ def test_a_projected_map_with_no_crs_is_read_once_it_is_set(tmp_path):
         read_map(MapSource(path=path), all_land(GRID))
     means = read_map(MapSource(path=path, crs="EPSG:3857"), all_land(GRID))
     np.testing.assert_allclose(means, [0.5, 1.5, 2.5] * 3, atol=0.005)
+    corner = read_map(MapSource(path=path, crs="EPSG:3857"), all_land(Grid(0, 3, 0.2, 1, 1)))
+    assert corner == pytest.approx(0.1, abs=0.005)
     with pytest.raises(InputError, match="no value on any land cell"):
         read_map(MapSource(path=path, crs="EPSG:3857"), all_land(Grid(50, 3, 1, 3, 3)))
 

@@ -173,10 +173,11 @@ def test_bands_caps_and_seams_as_people_draw_them(tmp_path):
     assert_areas(read(tmp_path, list(outlines)), expected, 1e-5)
 
 
-def test_a_projected_quadrant_with_its_corner_on_the_pole(tmp_path):
+def test_projected_squares_that_touch_or_hug_the_pole(tmp_path):
     quadrants = [shapely.box(0, 0, x, y) for x in (-3e5, 3e5) for y in (-3e5, 3e5)]
-    shapes = read(tmp_path, quadrants, "+proj=laea +lat_0=90 +lon_0=20 +R=6371007.2")
-    assert_areas(shapes, [90_000] * 4, 1e-3)
+    small = shapely.box(-1000, -2000, 3000, 2000)
+    shapes = read(tmp_path, [*quadrants, small], "+proj=laea +lat_0=90 +lon_0=20 +R=6371007.2")
+    assert_areas(shapes, [90_000] * 4 + [16], 1e-3)
 
 
 BOXES = [shapely.box(n, 0, n + 1, 1) for n in range(2)]
