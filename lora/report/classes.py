@@ -89,11 +89,10 @@ def relative_deviation(runoff: FloatArray, sd: FloatArray) -> FloatArray:
 
 def deviation_classes(percent: FloatArray) -> Classes:
     """For `relative_deviation`. 100 % is an edge: from there the paper calls runoff unreliable."""
-    below = [edge for edge in round_edges(percent[percent < 100], 6) if edge < 100]
-    reliable = Classes.between([*below, 100], "Blues")
-    blues = map(to_hex, colormaps["Blues"](np.linspace(0.95, 0.2, len(below) + 1)))
+    below = [edge for edge in round_edges(percent[percent < 100], 8) if edge < 100]
+    reliable = Classes.between([*below, 100], "viridis")
     return Classes(
         [*reliable.edges, 200, np.inf],
         [*reliable.labels[:-1], "100 to 200", "200 or more", "no runoff"],
-        [*blues, "#fdd98a", ORANGE, GREY],
+        [*reliable.colours[:-2], "#e5e419", "#f08a3c", "#b2182b", GREY],
     )

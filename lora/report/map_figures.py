@@ -106,7 +106,7 @@ def seasonal_reliability(view: RunView) -> Plot:
 
     caption = (
         "The season's mean standard deviation as a share of its mean runoff. The paper's figure 8 "
-        "calls reliability high below 100 %, here blue, and low above it, here orange."
+        "calls reliability high below 100 %, and low above it, here orange and red."
     )
     return Plot("seasonal_reliability", "Relative uncertainty by season", caption, draw)
 

@@ -55,11 +55,12 @@ def _medians(view: RunView, product: str) -> str:
 def _grid_lines(view: RunView) -> Iterator[str]:
     results, out = view.results, view.delivered("out")
     kge, nse = results.scores[out]["kge"], results.scores[out]["nse"]
+    failing = f"{(nse < 0).sum():,}" if (nse < 0).any() else "none"
     yield (
         f"With each of {len(results.ids):,} gauges hidden in turn, the grid summed over its basin "
         f"has a median KGE of {with_interval(median_estimate(kge))} and NSE of "
         f"{with_interval(median_estimate(nse))}, where 1 is perfect. The members' plain mean has "
-        f"{_medians(view, MEAN)}. NSE is below zero at {(nse < 0).sum():,} of the gauges."
+        f"{_medians(view, MEAN)}. NSE is below zero at {failing} of the gauges."
     )
     inside = round(results.inside90(out), 2)
     low, high = _FAIR_COVERAGE

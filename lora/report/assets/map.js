@@ -176,7 +176,9 @@ class ZoomingMap {
     const radius = this.dotRadius;
     const colour = (site) => this.siteLegend.colours[this.siteClasses[site]] ?? "white";
     if (byId("show-dropped")?.checked) this.dropped.forEach((position) => dot(position, 0.7 * radius, "#666666", "white", 0.6));
-    if (byId("show-sites").checked) this.sites.forEach((position, site) => dot(position, radius, colour(site), "black", radius / 6));
+    // The last class is dark, like the wettest land.
+    const rim = (site) => (colour(site) === this.siteLegend.colours.at(-1) ? "white" : "black");
+    if (byId("show-sites").checked) this.sites.forEach((position, site) => dot(position, radius, colour(site), rim(site), radius / 5));
     const { site, donors, position } = this.chosen;
     for (const donor of donors) {
       this.stroke(pen, [position, this.sites[donor]], `${CHOSEN_COLOUR}99`, 1);
