@@ -4,11 +4,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from lora.stages.demo import demo_config
 
 import lora
 from lora.demo.world import Recipe, write_world
 from lora.files import read_csv
+from lora.running.demo import demo_config
 
 SMALL = (8500, 60_000)
 REGIMES = {

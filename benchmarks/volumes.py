@@ -1,24 +1,33 @@
 """How closely a run's grid has the observed mean flow at its gauges. volumes.py RUN_DIR"""
 
-import contextlib
 import sys
+from pathlib import Path
 
 import numpy as np
 
-from lora import files
+from lora import records
 from lora.basins.aggregation import aggregated_flow
-from lora.rivers.forcing import Forcing
-from lora.stages import paths
+from lora.basins.catchments import Catchments
+from lora.basins.roles import Roles
+from lora.grid import Land
+from lora.mosaic.delivered import DeliveredGrid
+from lora.readers.gauges.catalogue import Gauges
 
 if __name__ == "__main__":
-    with contextlib.chdir(f"{sys.argv[1]}/work"):
-        (gauges, basins), kept = files.load(paths.LOCATED), files.load(paths.ROLES).kept
-        product = Forcing.of_product(paths.RUNOFF, files.load(paths.DOMAIN).land, gauges.times)
-        flow, observed = (
-            aggregated_flow(product.monthly(), basins, 0.8)[kept],
-            gauges.observed[kept],
-        )
-    closeness = np.nansum(flow + 0 * observed, axis=1) / np.nansum(observed + 0 * flow, axis=1)
+    run, kinds = (
+        Path(sys.argv[1]),
+        {"gauges": Gauges, "basins": Catchments, "roles": Roles, "land": Land},
+    )
+    gauges, basins, roles, land = (
+        records.load(run / f"work/{name}.nc", kind) for name, kind in kinds.items()
+    )
+    fields, kept = (
+        (own for (own,) in DeliveredGrid.open(run).monthly(["mrro"], land.cells)),
+        roles.kept,
+    )
+    flow, observed = aggregated_flow(fields, basins, 0.8)[kept], gauges.observed[kept]
+    shared = ~np.isnan(flow + observed)
+    closeness = flow.sum(axis=1, where=shared) / observed.sum(axis=1, where=shared)
     close = np.abs(closeness - 1) <= 0.05
     # Non-negative runoff allows a match unless the gauges just upstream observe more already.
     holds = basins.holds[kept][:, kept].toarray() > 0

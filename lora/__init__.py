@@ -9,6 +9,8 @@ from lora.version import __version__
 if TYPE_CHECKING:
     from lora.config.loading import load_config
     from lora.running.run import run
+    from lora.series.merging import merge_basins
+    from lora.series.opening import open_product
     from lora.validation.metrics import score
     from lora.weighting.weights import apply_weights, fit_weights
 
@@ -19,6 +21,8 @@ __all__ = [
     "apply_weights",
     "fit_weights",
     "load_config",
+    "merge_basins",
+    "open_product",
     "run",
     "score",
 ]
@@ -28,6 +32,8 @@ _MODULES = {
     "apply_weights": "lora.weighting.weights",
     "fit_weights": "lora.weighting.weights",
     "load_config": "lora.config.loading",
+    "merge_basins": "lora.series.merging",
+    "open_product": "lora.series.opening",
     "run": "lora.running.run",
     "score": "lora.validation.metrics",
 }

@@ -13,8 +13,6 @@ from lora.config.model import Transfer
 from lora.readers.gauges.catalogue import Gauges
 from lora.skill import Pair
 
-HETEROGENEOUS = "heterogeneous: large, and spans several climate groups"
-
 
 @dataclass(frozen=True)
 class Roles:
@@ -79,7 +77,7 @@ def assign_roles(
         if (best := best_correlation(flow, gauges.observed[gauge])) < rules.min_donor_correlation:
             return "non-donor", f"poorly simulated: the best member correlates at {best:.2f}", False
         if mixed[gauge]:
-            return "non-donor", HETEROGENEOUS, True
+            return "non-donor", "heterogeneous: large, and spans several climate groups", True
         return "donor", "", False
 
     status, reason, only_heterogeneous = zip(*map(role, range(len(dropped))), strict=True)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, distinct_rows, has_any
+from lora.arrays import BoolArray, FloatArray, IntArray, distinct_rows, has_any, present_mean, ratio
+from lora.parallel import Workers
 from lora.readers.grids.store import Store, open_store
 
 
@@ -25,10 +26,12 @@ class Ensemble:
 
     @property
     def epoch_of_month(self) -> IntArray:
+        """The epoch that each month belongs to."""
         return self._epochs[1]
 
     @property
     def epochs(self) -> range:
+        """The numbers of the epochs."""
         return range(len(self._epochs[0]))
 
     def available(self, epoch: int) -> BoolArray:
@@ -47,6 +50,7 @@ class Ensemble:
 
     @property
     def has_data(self) -> BoolArray:
+        """Whether any member ever has a value in each cell."""
         return has_any(self.means, 1)
 
     def read(self, month: int) -> FloatArray:
@@ -59,6 +63,44 @@ class Ensemble:
                 row[~mask] = 0
         return values
 
+    def land_means(self, cell_km2: FloatArray, workers: Workers) -> FloatArray:
+        """(member, month) mean runoff over the cells in which each member has a value."""
+        return np.array(
+            list(Workers(workers.threads).map(partial(_land_means, cell_km2), self.stores))
+        )
+
+
+def _land_means(cell_km2: FloatArray, store: Store) -> FloatArray:
+    totals = []
+    for values, pattern in zip(store.months(), store.pattern_of_month, strict=True):
+        if not (mask := store.masks[pattern]).all():
+            values[~mask] = 0
+        totals.append(values @ cell_km2)
+    return ratio(
+        totals, np.array([cell_km2 @ mask for mask in store.masks])[store.pattern_of_month]
+    )
+
+
+@dataclass(frozen=True)
+class _Series(Store):
+    """A store whose (month, cell) values are in memory."""
+
+    values: FloatArray
+
+    def read(self, month: int, out: FloatArray) -> None:
+        out[:] = self.values[month]
+
 
 def open_ensemble(indices: Iterable[Path]) -> Ensemble:
+    """The members whose stores have these indices."""
     return Ensemble([open_store(index) for index in indices])
+
+
+def ensemble_of_basins(ragg: FloatArray) -> Ensemble:
+    """The ensemble that has a cell for each basin of this (basin, month, member) runoff."""
+    stores: list[Store] = []
+    for values in ragg.T:
+        masks, pattern_of_month = distinct_rows(~np.isnan(values))
+        mean = present_mean(values.astype(float), 0)
+        stores.append(_Series(Path(), mean, masks, pattern_of_month, values))
+    return Ensemble(stores)

@@ -1,15 +1,14 @@
 """From screened gauges to a fit for every region."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import BoolArray, FloatArray, IntArray, TimeArray, ratio
-from lora.basins.aggregation import basin_means
+from lora.arrays import FloatArray, IntArray, TimeArray, ratio
 from lora.basins.catchments import Catchments
 from lora.basins.domain import Domain
 from lora.basins.flows import Flows
@@ -19,12 +18,14 @@ from lora.basins.roles import Roles
 from lora.errors import note, some
 from lora.grid import FLOW_PER_RUNOFF_KM2, calendar_month, unit_vectors
 from lora.mosaic.ensemble import Ensemble
-from lora.mosaic.layout import Layout, Mosaic, lay_out
+from lora.mosaic.layout import Layout, Mosaic, Narrowing, lay_out
 from lora.parallel import Workers
 from lora.readers.gauges.catalogue import Gauges
+from lora.weighting.assimilation import Analysis, GaugeNetwork, narrowing
 from lora.weighting.method import FirstPass, Method
+from lora.weighting.places import Cells
 from lora.weighting.registry import METHODS
-from lora.weighting.sample import Places, Sample
+from lora.weighting.sample import Sample
 from lora.weighting.settings import FitSettings
 from lora.weighting.weights import Fit
 
@@ -44,14 +45,17 @@ class FitInputs:
 
     @property
     def months(self) -> TimeArray:
+        """The months of the period."""
         return self.gauges.times
 
     @cached_property
     def ids(self) -> list[str]:
+        """The ids of the kept gauges."""
         return [self.gauges.stations[gauge].id for gauge in self.roles.kept]
 
     @cached_property
     def areas(self) -> sparse.csr_array:
+        """(gauge, cell) in km²."""
         return self.basins.areas[self.roles.kept]
 
     @cached_property
@@ -68,26 +72,26 @@ class FitInputs:
             note("No `attributes` given: donors were chosen by distance.")
         return self.landscape.spreads(self.rules.transfer.max_aridity_index, land)
 
-    def places(self, areas: sparse.csr_array) -> Places:
-        scaled = (self.landscape.basin_attributes(areas) / self._spreads)[
-            :, ~np.isnan(self._spreads)
-        ]
-        centre = areas @ unit_vectors(*self.domain.land.centres)
-        centre = ratio(centre, np.linalg.norm(centre, axis=1, keepdims=True), 0)
-        return Places(scaled, centre, areas.sum(axis=1), basin_means(areas, self.ensemble.means))
+    @cached_property
+    def cells(self) -> Cells:
+        """The land as the methods see it."""
+        position, landscape = unit_vectors(*self.domain.land.centres), self.landscape
+        return Cells(position, landscape.names, landscape.attributes, self.ensemble.means)
 
     @cached_property
     def sample(self) -> Sample:
+        """The gauges as the methods see them."""
         kept, per_runoff = self.roles.kept, self.flow_per_runoff
         flows, holds = self.flows.of(kept), self.basins.holds[kept][:, kept]
-        np.divide(
-            flows.ragg, per_runoff[..., None], out=flows.ragg
-        )  # in place: it is the largest array
+        # In place, since it is the largest array.
+        np.divide(flows.ragg, per_runoff[..., None], out=flows.ragg)
         return Sample(
             observed=self.gauges.observed[kept] / per_runoff,
             ragg=flows.ragg,
             discharge={member: x / per_runoff for member, x in flows.discharge.items()},
-            places=replace(self.places(self.areas), area_km2=self.basins.area_km2[kept]),
+            places=replace(self.cells.places(self.areas), area_km2=self.basins.area_km2[kept]),
+            cells=self.cells,
+            attribute_spreads=self._spreads,
             is_donor=self.roles.is_donor[kept],
             is_mixed=self.roles.only_heterogeneous[kept],
             holds=holds,
@@ -96,6 +100,7 @@ class FitInputs:
 
     @cached_property
     def regions(self) -> Regions:
+        """The gauges' own reaches, and the receptors."""
         kept = self.roles.kept
         gauged = smallest_holder(
             self.areas, self.basins.mapped_km2[kept], self.domain.land.area_km2
@@ -111,65 +116,99 @@ class FitInputs:
             self.rules.transfer,
         )
 
-    def method(self, name: str) -> Method:
-        return METHODS[name].load()(self.sample, self.rules)
+    def method(self, name: str, workers: Workers | None = None) -> Method:
+        """The registered method of this name, ready to fit."""
+        return METHODS[name].load()(self.sample, self.rules, workers)
 
     def mosaic(self, method: Method, layout: Layout) -> Mosaic:
+        """What applies a layout to the members."""
         table = method.coefficients(layout.fits)
-        return Mosaic(
-            self.ensemble, table, layout.fit_of_slot, layout.cells, calendar_month(self.months)
-        )
+        return Mosaic.of(self.ensemble, table, layout, calendar_month(self.months))
 
 
 @dataclass(frozen=True)
 class Product:
+    """The fits of a whole grid."""
+
     regions: Regions
     layout: Layout
     main: list[Fit]  # of each region: a gauge's own fit, or a receptor's most used one
+    own: list[Fit]  # of each gauge, from its record alone and before the mosaic was known
+
+    @property
+    def partial_fits(self) -> list[int]:
+        """The layout's fits for cells and months whose members differ from their region's."""
+        pairs = zip(self.layout.fits, self.layout.region_of_fit.tolist(), strict=True)
+        return [row for row, (fit, region) in enumerate(pairs) if fit is not self.main[region]]
 
 
-def gauge_fitter(
-    method: Method, gauge: int, observed: FloatArray, own: Fit
-) -> Callable[[BoolArray], Fit]:
-    """The gauge's own fit wherever its members have data, and a new one where some do not."""
+def pattern_within(
+    logs: FloatArray, basin_of_slot: IntArray, footprint: sparse.csr_array
+) -> FloatArray:
+    """Each slot's factor, scaled to leave the plain mean's runoff from its basin unchanged.
 
-    def fit_for(available: BoolArray) -> Fit:
-        return own if available[own.members].all() else method.for_gauge(gauge, available, observed)
+    `footprint` is (basin, slot).
+    """
+    factors = np.exp(logs)
+    return ratio(factors, (footprint @ factors)[basin_of_slot], 1).astype(np.float32)
 
-    return fit_for
 
+def fit_product(inputs: FitInputs, regions: Regions, method: Method, workers: Workers) -> Product:
+    """Fit every one of the regions, and every set of members that occurs in it."""
+    count, places = len(inputs.ids), inputs.cells.places(regions.areas)
+    own, at_gauges = method.gauge_fitter()
 
-def fit_product(scene: FitInputs, regions: Regions, method: Method, workers: Workers) -> Product:
-    observed, count = scene.sample.observed, len(scene.ids)
-    places, everyone = scene.places(regions.areas), np.ones(len(scene.flows.members), bool)
-    own = [method.for_gauge(gauge, everyone, observed[gauge]) for gauge in range(count)]
-
-    def fitter(region: int, available: BoolArray) -> Fit:
-        if region >= count:
-            return method.at_place(places[region], available)
-        return gauge_fitter(method, region, observed[region], own[region])(available)
-
-    layout = lay_out(scene.ensemble, regions.of_cell, fitter)
-    by_use = np.argsort(layout.usage(scene.ensemble), kind="stable")
+    fitter = method.mixed_fitter(at_gauges, places, np.arange(count))
+    pattern = method.log_pattern(np.arange(len(regions.of_cell)))
+    if pattern is not None:
+        # A gauge's fit describes its whole basin, of which its region may be the lowest reach.
+        basins = sparse.vstack([inputs.sample.places.footprint, places.footprint[count:]], "csr")
+        pattern = pattern_within(pattern, regions.of_cell, basins)
+    layout = lay_out(inputs.ensemble, regions.of_cell, fitter, pattern=pattern)
+    by_use = np.argsort(layout.usage(inputs.ensemble), kind="stable")
     most_used = {layout.region_of_fit[number]: layout.fits[number] for number in by_use}
     main = own + [most_used[region] for region in range(count, len(regions.names))]
     mosaic, with_data = (
-        scene.mosaic(method, layout),
-        sparse.diags_array(scene.ensemble.has_data * 1.0),
+        inputs.mosaic(method, layout),
+        sparse.diags_array(inputs.ensemble.has_data * 1.0),
     )
-    means = partial(mosaic.basin_runoff, workers=workers)
     finished = method.finish(
-        FirstPass(main, regions.of_cell, regions.areas @ with_data, scene.areas @ with_data, means)
+        FirstPass(
+            main,
+            regions.of_cell,
+            regions.areas @ with_data,
+            inputs.areas @ with_data,
+            lambda areas, dtype: mosaic.basin_runoff(areas, workers, dtype),
+        )
     )
     final = [finished(region, fit) for region, fit in enumerate(main)]
     fits = [
         final[region] if fit is main[region] else finished(region, fit)
         for fit, region in zip(layout.fits, layout.region_of_fit.tolist(), strict=True)
     ]
-    return Product(regions, replace(layout, fits=fits), final)
+    return Product(regions, replace(layout, fits=fits), final, own)
 
 
-def note_remarks(fits: list[Fit], region_of_fit: IntArray, names: list[str], context: str) -> None:
+def assimilating(
+    inputs: FitInputs, product: Product, mosaic: Mosaic, errors: FloatArray, workers: Workers
+) -> tuple[Mosaic, GaugeNetwork | None]:
+    """The product's mosaic corrected by the gauges' `monthly_errors`, and the gauges used."""
+    cells, regions = inputs.cells, product.regions
+    if not (analysis := Analysis.of(inputs.sample, errors)):
+        note("No gauge is a donor, so nothing could be assimilated.")
+        return mosaic, None
+    borrowed = np.array([fit.is_borrowed for fit in product.main])
+    footprint, threads = cells.footprint(regions.areas), Workers(workers.threads)
+    factors = narrowing(analysis.network.explained(cells, footprint, threads), borrowed)
+    slots = np.flatnonzero(inputs.ensemble.has_data)
+    changes = analysis.changes(slots, [bumps[slots] for bumps in cells.bumps[:-1]])
+    narrowed = Narrowing(factors, regions.of_cell)
+    return replace(mosaic, changes=[changes], narrowing=narrowed), analysis.network
+
+
+def note_remarks(
+    fits: Sequence[Fit], region_of_fit: IntArray, names: list[str], context: str
+) -> None:
     """One note for each kind of special case, naming where it arose."""
     where: dict[str, dict[str, None]] = defaultdict(dict)
     for fit, region in zip(fits, region_of_fit, strict=True):

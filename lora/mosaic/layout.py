@@ -1,22 +1,23 @@
 """Which fit applies to which cell in which month, and the fields that result."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import Annotated
 
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import BoolArray, FloatArray, IntArray
+from lora.arrays import Axes, BoolArray, FloatArray, IntArray
 from lora.basins.aggregation import Aggregator
 from lora.mosaic.ensemble import Ensemble
 from lora.parallel import Workers, blocks
-from lora.weighting.method import Blend, Coefficients
+from lora.weighting.assimilation import Changes
+from lora.weighting.method import Blend, Coefficients, Fitter
 from lora.weighting.weights import Fit
 
 BLOCK_VALUES = 1_600_000
-Fitter = Callable[[int, BoolArray], Fit]
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,11 @@ class Layout:
     """Fits assigned to slots. A slot is a land cell; a cell fills several where basins overlap."""
 
     fits: list[Fit]
-    region_of_fit: IntArray
-    available: list[BoolArray]  # the members that each fit could choose from
-    fit_of_slot: IntArray  # (epoch, slot), −1 where no member has data
-    cells: IntArray | None  # of each slot; None if the slots are the land cells
+    region_of_fit: Annotated[IntArray, Axes("fit")]
+    available: Annotated[BoolArray, Axes("fit", "member")]  # what each fit could choose from
+    fit_of_slot: Annotated[IntArray, Axes("epoch", "slot")]  # −1 where no member has data
+    cells: Annotated[IntArray | None, Axes("slot")]  # None if the slots are the land cells
+    pattern: Annotated[FloatArray | None, Axes("slot")] = None  # a factor on each slot's runoff
 
     def usage(self, ensemble: Ensemble) -> FloatArray:
         """The number of cell-months to which each fit applies."""
@@ -36,30 +38,49 @@ class Layout:
         return months @ np.array(counts, float)
 
 
-def lay_out(
-    ensemble: Ensemble, region_of_slot: IntArray, fitter: Fitter, cells: IntArray | None = None
-) -> Layout:
-    """One fit for each region and each set of members that occurs in it."""
-    fits: list[Fit] = []
+def number_member_sets(
+    ensemble: Ensemble, region_of_slot: IntArray, cells: IntArray | None = None
+) -> tuple[IntArray, BoolArray, IntArray]:
+    """Each pair of a region and a set of members that occurs in it.
+
+    Returns the pairs' regions, their (pair, member) sets, and the (epoch, slot) pair or −1.
+    """
     numbers: dict[tuple[int, bytes], int] = {}
     fit_of_slot = np.empty((len(ensemble.epochs), len(region_of_slot)), np.int32)
     for epoch in ensemble.epochs:
         sets, set_of_cell = ensemble.member_sets(epoch)
         set_of_slot = set_of_cell if cells is None else set_of_cell[cells]
         pairs, which = np.unique(region_of_slot * len(sets) + set_of_slot, return_inverse=True)
+        keys = [members.tobytes() if members.any() else None for members in sets]
         found = np.full(len(pairs), -1)
         for position, pair in enumerate(pairs.tolist()):
-            region, members = pair // len(sets), sets[pair % len(sets)]
-            if region >= 0 and members.any():
-                key = region, members.tobytes()
-                if key not in numbers:
-                    numbers[key] = len(fits)
-                    fits.append(fitter(region, members))
-                found[position] = numbers[key]
+            region, own = divmod(pair, len(sets))
+            if region >= 0 and (key := keys[own]):
+                found[position] = numbers.setdefault((region, key), len(numbers))
         fit_of_slot[epoch] = found[which]
     regions = np.array([region for region, _ in numbers], int)
-    available = [np.frombuffer(members, bool) for _, members in numbers]
-    return Layout(fits, regions, available, fit_of_slot, cells)
+    joined = np.frombuffer(b"".join(members for _, members in numbers), bool)
+    return regions, joined.reshape(-1, len(ensemble.stores)), fit_of_slot
+
+
+def lay_out(
+    ensemble: Ensemble,
+    region_of_slot: IntArray,
+    fitter: Fitter,
+    cells: IntArray | None = None,
+    pattern: FloatArray | None = None,
+) -> Layout:
+    """One fit for each region and each set of members that occurs in it."""
+    regions, available, fit_of_slot = number_member_sets(ensemble, region_of_slot, cells)
+    return Layout(fitter(regions, available), regions, available, fit_of_slot, cells, pattern)
+
+
+@dataclass(frozen=True)
+class Narrowing:
+    """Assimilation's factor on the deviation of every slot."""
+
+    factors: Annotated[FloatArray, Axes("region", "month")]
+    region_of_slot: Annotated[IntArray, Axes("slot")]
 
 
 @dataclass(frozen=True)
@@ -68,35 +89,80 @@ class Mosaic:
 
     ensemble: Ensemble
     coefficients: Coefficients
-    fit_of_slot: IntArray
-    cells: IntArray | None
-    calendar_month: IntArray
+    fit_of_slot: Annotated[IntArray, Axes("epoch", "slot")]
+    cells: Annotated[IntArray | None, Axes("slot")]
+    calendar_month: Annotated[IntArray, Axes("month")]
+    pattern: Annotated[FloatArray | None, Axes("slot")] = None
+    # Those of the period that was fitted, if that is not the ensemble's.
+    member_means: Annotated[FloatArray | None, Axes("cell", "member")] = None
+    changes: Sequence[Changes] = ()
+    narrowing: Narrowing | None = None
+
+    @classmethod
+    def of(
+        cls, ensemble: Ensemble, table: Coefficients, layout: Layout, calendar_month: IntArray
+    ) -> "Mosaic":
+        """The mosaic of a layout whose fits are in `table`."""
+        return cls(
+            ensemble, table, layout.fit_of_slot, layout.cells, calendar_month, layout.pattern
+        )
 
     def blocks(self) -> list[range]:
+        """The months in the groups in which workers take them."""
         size = int(np.clip(BLOCK_VALUES // self.fit_of_slot.shape[1], 6, 24))
         return blocks(len(self.calendar_month), size)
 
-    def _months(self, months: range) -> Iterator[tuple[Blend, FloatArray, int]]:
-        ensemble, cells = self.ensemble, self.cells
-        means = ensemble.means if cells is None else ensemble.means[cells]
-        for epoch, run in itertools.groupby(
-            months, key=lambda month: ensemble.epoch_of_month[month]
-        ):
-            blend = self.coefficients.blend(self.fit_of_slot[epoch], means)
+    def _blend(self, epoch: int) -> Blend:
+        means = self.ensemble.means if self.member_means is None else self.member_means
+        own = means if self.cells is None else means[self.cells]
+        return self.coefficients.blend(self.fit_of_slot[epoch], own, self.pattern)
+
+    @cached_property
+    def _commonest(self) -> tuple[int, Blend]:
+        """Most runs have one epoch, whose blend is then worth keeping between blocks."""
+        epoch = int(np.bincount(self.ensemble.epoch_of_month).argmax())
+        return epoch, self._blend(epoch)
+
+    def _changes(self, months: range) -> Sequence[FloatArray | None]:
+        if not self.changes:
+            return [None] * len(months)
+        found = np.zeros((self.fit_of_slot.shape[1], len(months)), np.float32)
+        for own in self.changes:
+            found[own.slots] = own.during(months)
+        return list(np.ascontiguousarray(found.T))
+
+    def _months(self, months: range) -> Iterator[tuple[int, Blend, FloatArray, FloatArray | None]]:
+        ensemble, changes = self.ensemble, iter(self._changes(months))
+        for epoch, run in itertools.groupby(months, key=ensemble.epoch_of_month.__getitem__):
+            blend = self._commonest[1] if epoch == self._commonest[0] else self._blend(epoch)
             for month in run:
                 values = ensemble.read(month)
-                slots = values if cells is None else values.take(cells, axis=1)
-                yield blend, slots, self.calendar_month[month]
+                slots = values if self.cells is None else values.take(self.cells, axis=1)
+                yield month, blend, slots, next(changes)
 
     def fields(self, months: range) -> Iterator[tuple[FloatArray, ...]]:
-        return (blend.fields(values, month) for blend, values, month in self._months(months))
+        """For each month, the slots' values of each of `coefficients.fields`."""
+        narrowing = self.narrowing
+        for month, blend, values, change in self._months(months):
+            factor = narrowing.factors[:, month][narrowing.region_of_slot] if narrowing else None
+            yield blend.fields(values, self.calendar_month[month], change, factor)
 
     def _block_means(self, areas: sparse.csr_array, months: range) -> FloatArray:
         mean = Aggregator(areas)
         return np.stack(
-            [mean(blend.runoff(x, month)) for blend, x, month in self._months(months)], 1
+            [
+                mean(blend.runoff(values, self.calendar_month[month], change))
+                for month, blend, values, change in self._months(months)
+            ],
+            axis=1,
         )
 
-    def basin_runoff(self, areas: sparse.csr_array, workers: Workers) -> FloatArray:
+    def basin_runoff(
+        self, areas: sparse.csr_array, workers: Workers, dtype: type = np.float64
+    ) -> FloatArray:
         """(basin, month) means of the merged, clipped runoff. `areas` is (basin, slot)."""
-        return np.hstack(list(workers.map(partial(self._block_means, areas), self.blocks())))
+        means = np.empty((areas.shape[0], len(self.calendar_month)), dtype)
+        found = workers.map(partial(self._block_means, areas), self.blocks())
+        for months, block in zip(self.blocks(), found, strict=True):
+            means[:, months.start : months.stop] = block
+        return means

@@ -1,26 +1,34 @@
 """The merged grid, written block by block."""
 
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from lora.arrays import IntArray, TimeArray
+from lora.arrays import FloatArray, IntArray, TimeArray
 from lora.grid import SECONDS_PER_YEAR, Land, days_in
+from lora.mosaic.delivered import DeliveredGrid
 from lora.mosaic.layout import Mosaic
 from lora.mosaic.netcdf import pack, write_grids
 from lora.parallel import Workers
+from lora.progress import counted
 
 _KM3_PER_MM_KM2 = 1e-6
 
 
-def _packed_block(mosaic: Mosaic, land: Land, months: range) -> list[tuple[list[bytes], float]]:
+def _packed(
+    land: Land, months: Iterable[Sequence[FloatArray]]
+) -> Iterator[tuple[list[bytes], float]]:
+    """Each month's fields as chunks, and its total runoff."""
     area = land.area_km2
-    return [
-        ([pack(values, land) for values in fields], float(np.nan_to_num(fields[0]) @ area))
-        for fields in mosaic.fields(months)
-    ]
+    for fields in months:
+        yield [pack(values, land) for values in fields], float(np.nan_to_num(fields[0]) @ area)
+
+
+def _packed_block(mosaic: Mosaic, land: Land, months: range) -> list[tuple[list[bytes], float]]:
+    return list(_packed(land, mosaic.fields(months)))
 
 
 def write_runoff(
@@ -31,19 +39,28 @@ def write_runoff(
     region_of_cell: IntArray,
     attributes: Mapping[str, str],
     workers: Workers,
+    earlier: tuple[DeliveredGrid, TimeArray] | None = None,
 ) -> float:
-    """Write the product and return its total runoff in km³/yr, over the months with data."""
-    totals = []
+    """Write the product and return its total runoff in km³/yr, over the months with data.
+
+    `earlier` is another product, with the months to take from it as they are.
+    """
+    names = mosaic.coefficients.fields
+    totals, taken = [], np.isin(months, earlier[1]) if earlier else np.zeros(len(months), bool)
 
     def chunks() -> Iterator[list[bytes]]:
-        for block in workers.map(partial(_packed_block, mosaic, land), mosaic.blocks()):
-            for packed, total in block:
-                totals.append(total)
-                yield packed
+        made = itertools.chain.from_iterable(
+            workers.map(partial(_packed_block, mosaic, land), mosaic.blocks())
+        )
+        copies = _packed(land, earlier[0].monthly(names, land.cells, earlier[1]) if earlier else ())
+        for own, is_taken in zip(counted(made, len(months), "months"), taken, strict=True):
+            packed, total = next(copies) if is_taken else own
+            totals.append(total)
+            yield packed
 
     labels = {"long_name": "region of the cell: `region_index` in weights.csv and regions.gpkg"}
     maps = {"region": (land.to_map(region_of_cell.astype(np.int32), -1), labels)}
-    write_grids(path, land.grid, months, mosaic.coefficients.fields, chunks(), attributes, maps)
+    write_grids(path, land.grid, months, names, chunks(), attributes, maps)
     has_data = (mosaic.fit_of_slot.max(axis=1) >= 0)[mosaic.ensemble.epoch_of_month]
     return (
         float(np.average(totals, weights=days_in(months) * has_data))

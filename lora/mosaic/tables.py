@@ -27,6 +27,7 @@ WEIGHT_COLUMNS = (
 
 
 def write_gauges(path: Path, gauges: Gauges, basins: Catchments, roles: Roles) -> None:
+    """gauges.csv: every station, with its role and its place."""
     columns = {
         "id": gauges.column("id").tolist(),
         "name": gauges.column("name").tolist(),
@@ -48,6 +49,7 @@ def write_gauges(path: Path, gauges: Gauges, basins: Catchments, roles: Roles) -
 
 
 def donor_names(product: Product, fit: Fit) -> str:
+    """The ids of a fit's donors, joined by semicolons."""
     return ";".join(product.regions.names[donor] for donor in fit.donors)
 
 
@@ -74,6 +76,7 @@ def _fit_rows(
 
 
 def write_weights(path: Path, product: Product, members: list[str]) -> None:
+    """weights.csv: each region's main fit, with a row for each member that it uses."""
     names = list(map(csv_cell, members))
     rows = (
         row
@@ -88,10 +91,13 @@ def write_partial_weights(path: Path, product: Product, members: list[str]) -> N
     layout, names = product.layout, list(map(csv_cell, members))
     rows = (
         row
-        for fit, region, available in zip(
-            layout.fits, layout.region_of_fit.tolist(), layout.available, strict=True
+        for number in product.partial_fits
+        for row in _fit_rows(
+            product,
+            int(layout.region_of_fit[number]),
+            layout.fits[number],
+            names,
+            ";".join(compress(members, layout.available[number])),
         )
-        if fit is not product.main[region]
-        for row in _fit_rows(product, region, fit, names, ";".join(compress(members, available)))
     )
     write_cells(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns(), "available"), rows)

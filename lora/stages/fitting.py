@@ -1,7 +1,7 @@
 """The stage that fits every region."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +12,15 @@ from lora.basins.domain import Domain
 from lora.basins.flows import Flows
 from lora.basins.landscape import Landscape
 from lora.basins.roles import Roles
+from lora.config.maps import Allocation
 from lora.config.model import Config, Transfer, Weighting
 from lora.config.simulated import safe_name
 from lora.errors import InputError
-from lora.mosaic.ensemble import Ensemble, open_ensemble
-from lora.mosaic.fitting import FitInputs, Product, fit_product, note_remarks
+from lora.mosaic.ensemble import open_ensemble
+from lora.mosaic.fitting import FitInputs, Product, assimilating, fit_product, note_remarks
+from lora.mosaic.lumped import errors_and_delays
+from lora.mosaic.recipe import ASSIMILATED_WARNING, Recipe
+from lora.mosaic.storing import stored_basins, stored_fits
 from lora.mosaic.tables import donor_names, write_partial_weights, write_weights
 from lora.parallel import Workers
 from lora.readers.gauges.catalogue import Gauges
@@ -74,8 +78,8 @@ class StoredFitInputs:
         )
 
 
-def _region_table(scene: FitInputs, product: Product) -> dict[str, object]:
-    regions, landscape = product.regions, scene.landscape
+def _region_table(inputs: FitInputs, product: Product) -> dict[str, object]:
+    regions, landscape = product.regions, inputs.landscape
     table: dict[str, object] = {
         "region": regions.names,
         "region_index": np.arange(len(regions.names)),
@@ -97,21 +101,34 @@ def _region_table(scene: FitInputs, product: Product) -> dict[str, object]:
 def fit_regions(
     stored: StoredFitInputs,
     method: str,
+    assimilate: bool,
+    allocation: Allocation,
+    coverage: float,
+    max_area_error: float,
     weights: Path,
     partial_weights: Path,
+    fits: Path,
     product: Path,
     mosaic: Path,
     regions: Path,
     workers: Workers,
 ) -> None:
-    """Fit the method at the gauges, and carry it to every other region."""
-    scene = stored.opened()
-    fitted, members = scene.method(method), scene.flows.members
-    made = fit_product(scene, scene.regions, fitted, workers)
+    """Fit the method at the gauges, carry it to every other region, and assimilate if asked."""
+    inputs = stored.opened()
+    fitted, members = inputs.method(method, workers), inputs.flows.members
+    made = fit_product(inputs, inputs.regions, fitted, workers)
     note_remarks(made.layout.fits, made.layout.region_of_fit, made.regions.names, "In")
+    applied, delays, network = inputs.mosaic(fitted, made.layout), fitted.delays(made.own), None
+    if assimilate:
+        errors, delays = errors_and_delays(fitted, applied.basin_runoff(inputs.areas, workers))
+        applied, network = assimilating(inputs, made, applied, errors, workers)
     write_weights(weights, made, members)
     write_partial_weights(partial_weights, made, members)
+    basins = stored_basins(
+        inputs, made, fitted, delays, network, allocation, coverage, max_area_error
+    )
+    stored_fits(inputs, made, method, basins, workers).save(fits)
     records.save(product, made)
-    # Without the stores, whose absolute paths would not survive a move of the folder.
-    records.save(mosaic, replace(scene.mosaic(fitted, made.layout), ensemble=Ensemble([])))
-    records.save(regions, RegionTable(made.regions.of_cell, _region_table(scene, made)))
+    labels = {"method": method} | ({"assimilated": ASSIMILATED_WARNING} if network else {})
+    records.save(mosaic, Recipe.of(applied, members, labels))
+    records.save(regions, RegionTable(made.regions.of_cell, _region_table(inputs, made)))

@@ -25,29 +25,36 @@ def write_runoff(
     mosaic: Path,
     regions: RegionTable,
     members: list[Path],
+    member_names: list[str],
     name: str,
-    method: str,
     period: Period,
     runoff: Path,
     totals: Path,
     workers: Workers,
+    fits_from: str = "",
 ) -> None:
     """Apply the fits to every month, and write the merged grid and its totals."""
     from lora import records
     from lora.mosaic import runoff_file
+    from lora.mosaic.delivered import DeliveredGrid
     from lora.mosaic.ensemble import open_ensemble
-    from lora.mosaic.layout import Mosaic
+    from lora.mosaic.recipe import Recipe
 
-    fits = replace(records.load(mosaic, Mosaic), ensemble=open_ensemble(members))
-    title = f"{name}: monthly runoff merged by the {method} method"
+    recipe, index_of = records.load(mosaic, Recipe), dict(zip(member_names, members, strict=True))
+    fits = replace(recipe.mosaic, ensemble=open_ensemble(map(index_of.__getitem__, recipe.members)))
+    title = f"{name}: monthly runoff merged by the {recipe.attributes['method']} method"
+    earlier = None
+    if recipe.copied_months is not None:
+        earlier = DeliveredGrid.open(Path(fits_from)), recipe.copied_months
     total = runoff_file.write_runoff(
         runoff,
         fits,
         land,
         period.months,
         regions.region_of_cell,
-        {"title": title, "method": method},
+        {"title": title, **recipe.attributes},
         workers,
+        earlier,
     )
     with_data = (fits.fit_of_slot >= 0).any(axis=0)
     summary = {

@@ -1,17 +1,33 @@
-"""The stage that tests a method."""
+"""The stage that tests a method, or the assimilated product."""
 
 from pathlib import Path
 
 from lora import records
+from lora.mosaic.fitting import Product
 from lora.parallel import Workers
 from lora.stages.fitting import StoredFitInputs
 from lora.validation import cross_validation
+from lora.weighting.registry import ASSIMILATED, MEAN_RIVER, METHODS
 
 
 def cross_validate(
-    stored: StoredFitInputs, method: str, predictions: Path, workers: Workers
+    stored: StoredFitInputs,
+    method: str,
+    fitted_by: str,
+    predictions: Path,
+    workers: Workers,
+    product: Product | None = None,
 ) -> None:
-    """Predict each gauge in and out of sample, and store the predictions by product name."""
-    scene = stored.opened()
-    found = cross_validation.cross_validate(scene, scene.method(method), workers)
-    records.save(predictions, {f"{method}/{test}": own for test, own in found.items()})
+    """Predict each gauge in and out of sample, and store the predictions by product name.
+
+    `method` starts those names. It is `fitted_by`, or else stands for that method's assimilated
+    product. `product` is the run's own, if `fitted_by` made it.
+    """
+    inputs, assimilate = stored.opened(), method == ASSIMILATED
+    fitted = inputs.method(fitted_by, workers)
+    tests = cross_validation.cross_validate(inputs, fitted, workers, product, assimilate)
+    found: dict[str, object] = {f"{method}/{test}": own for test, own in tests.items()}
+    # Whichever job first has products with travel time also makes their rival.
+    if METHODS[fitted_by].has_river != assimilate:
+        found[MEAN_RIVER] = cross_validation.mean_river(inputs)
+    records.save(predictions, found)

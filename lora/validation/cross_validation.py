@@ -1,9 +1,8 @@
 """The three tests of a method, each made with the code that makes the grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import cast
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,115 +11,20 @@ from lora.arrays import BoolArray, FloatArray, IntArray, group_indices, has_any,
 from lora.basins.aggregation import Aggregator
 from lora.basins.catchments import membership
 from lora.basins.regions import climate_parts
-from lora.mosaic.fitting import FitInputs, fit_product, gauge_fitter, note_remarks
+from lora.mosaic.fitting import FitInputs, Product, fit_product, note_remarks, pattern_within
 from lora.mosaic.layout import lay_out
+from lora.mosaic.lumped import errors_and_delays, lumped_mosaic, slot_runoff
 from lora.parallel import Workers
-from lora.weighting.forecasts import Z90, Forecast
-from lora.weighting.method import NO_DONOR, BasinPart, Method
-from lora.weighting.plus.delay import delayed
-from lora.weighting.plus.fit import Ablation, PlusFit
-from lora.weighting.plus.method import Plus
-from lora.weighting.registry import TESTS
-from lora.weighting.weights import Fit
+from lora.validation.prediction import Prediction
+from lora.weighting.assimilation import Analysis, Changes, narrowing
+from lora.weighting.delay import delayed
+from lora.weighting.forecasts import Forecast, spliced
+from lora.weighting.method import BasinPart, FitBook, Fitter, Method
+from lora.weighting.registry import RIVER
+from lora.weighting.travel import best_delays, ungauged_delays
+from lora.weighting.weights import NO_DONOR, Fit
 
-FitFor = Callable[[BoolArray], Fit]
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """(gauge, month) arrays in m3 s-1, but for the probability."""
-
-    discharge: FloatArray
-    sd: FloatArray
-    lower90: FloatArray
-    upper90: FloatArray
-    crps: FloatArray
-    probability_below: FloatArray
-    # Of each gauge:
-    fits: list[Fit]  # of the largest part, where a basin is split
-    donors: list[tuple[int, ...]]
-    fitted_variance: FloatArray  # s² of the fit that was applied, (m3 s-1)²
-
-
-def _arrays(scene: FitInputs, forecasts: Sequence[Forecast]) -> FloatArray:
-    """The six arrays of a prediction."""
-    arrays = np.empty((6, *scene.sample.observed.shape), np.float32)
-    for gauge, (f, observed) in enumerate(zip(forecasts, scene.sample.observed, strict=True)):
-        arrays[:, gauge] = (
-            f.centre,
-            f.sd,
-            f.bound(-Z90),
-            f.bound(Z90),
-            f.crps(observed),
-            f.probability_below(observed),
-        )
-    arrays[:5] *= scene.flow_per_runoff
-    # As for the members: no value where too little of the basin has data.
-    arrays[:, ~has_any(scene.sample.ragg, 2)] = np.nan
-    return arrays
-
-
-def _by_form(scene: FitInputs, forecasts: Sequence[dict[str, Forecast]]) -> dict[str, FloatArray]:
-    return {form: _arrays(scene, [own[form] for own in forecasts]) for form in forecasts[0]}
-
-
-def _predictions(
-    scene: FitInputs,
-    arrays: dict[str, FloatArray],
-    fits: list[Fit],
-    parts: Sequence[Sequence[tuple[float, Fit]]],
-) -> dict[str, Prediction]:
-    donors = [tuple(dict.fromkeys(d for _, fit in own for d in fit.donors)) for own in parts]
-    deviation = np.array(
-        [sum(share * fit.error_variance**0.5 for share, fit in own) for own in parts]
-    )
-    variance = (deviation * scene.flow_per_runoff[:, 0]) ** 2
-    return {
-        form: Prediction(discharge, sd, lower, upper, crps, below, fits, donors, variance)
-        for form, (discharge, sd, lower, upper, crps, below) in arrays.items()
-    }
-
-
-def _gauged_forecasts(
-    scene: FitInputs, method: Method, records: FloatArray, fits: Sequence[Fit], runoff: FloatArray
-) -> dict[str, FloatArray]:
-    forecasts = []
-    for gauge, (record, fit) in enumerate(zip(records, fits, strict=True)):
-        part = BasinPart(
-            1.0, scene.sample.ragg[gauge], runoff[gauge], gauge_fitter(method, gauge, record, fit)
-        )
-        forecasts.append(method.forecasts([part], fit))
-    return _by_form(scene, forecasts)
-
-
-def in_sample(scene: FitInputs, method: Method, workers: Workers) -> dict[str, Prediction]:
-    """The delivered field, aggregated over each basin."""
-    product = fit_product(scene, scene.regions.touching(scene.areas), method, workers)
-    runoff = scene.mosaic(method, product.layout).basin_runoff(scene.areas, workers)
-    fits = product.main[: len(scene.ids)]
-    arrays = _gauged_forecasts(scene, method, scene.sample.observed, fits, runoff)
-    return _predictions(scene, arrays, fits, [[(1.0, fit)] for fit in fits])
-
-
-def _gauge_of_slot(areas: sparse.csr_array) -> IntArray:
-    return np.repeat(np.arange(areas.shape[0]), np.diff(areas.indptr))
-
-
-def _separate_runoff(
-    scene: FitInputs,
-    method: Method,
-    unit_of_slot: IntArray,
-    fitters: Sequence[FitFor],
-    workers: Workers,
-) -> FloatArray:
-    """(unit, month) runoff with every basin laid out by itself, whatever is nested in it."""
-    areas = scene.areas
-    layout = lay_out(
-        scene.ensemble, unit_of_slot, lambda unit, members: fitters[unit](members), areas.indices
-    )
-    return scene.mosaic(method, layout).basin_runoff(
-        membership(unit_of_slot, areas.data, len(fitters)), workers
-    )
+Forms = dict[str, Prediction]  # under "" the grid summed over the basin, and under RIVER its flow
 
 
 def first_half(usable: BoolArray) -> BoolArray:
@@ -128,109 +32,217 @@ def first_half(usable: BoolArray) -> BoolArray:
     return np.cumsum(usable, axis=1) <= usable.sum(axis=1, keepdims=True) // 2
 
 
-def split_sample(scene: FitInputs, method: Method, workers: Workers) -> dict[str, Prediction]:
-    """Each half of a record predicted by a fit to the other half."""
-    sample, everyone = scene.sample, np.ones(len(scene.flows.members), bool)
-    early = first_half(~np.isnan(sample.observed) & has_any(sample.ragg, 2))
-    halves = []
-    for fitted in (early, ~early):
-        records = np.where(fitted, sample.observed, np.nan)
-        fits = [method.for_gauge(gauge, everyone, record) for gauge, record in enumerate(records)]
-        fitters = [
-            gauge_fitter(method, gauge, records[gauge], fit) for gauge, fit in enumerate(fits)
-        ]
-        runoff = _separate_runoff(scene, method, _gauge_of_slot(scene.areas), fitters, workers)
-        halves.append(_gauged_forecasts(scene, method, records, fits, runoff))
-    joined = {form: np.where(early, halves[1][form], halves[0][form]) for form in halves[0]}
-    return _predictions(scene, joined, [], [[] for _ in scene.ids])
+@dataclass(frozen=True)
+class _Neighbours:
+    """What assimilation makes of each basin without its gauge and those nested with it."""
+
+    changes: list[Changes]  # over the slots of all basins
+    explained: FloatArray  # (gauge, month) share of the passing error's variance
+    own_delays: FloatArray
 
 
-def _part_raggs(scene: FitInputs, areas: sparse.csr_array) -> FloatArray:
-    """(part, month, member) depths."""
-    if not areas.shape[0]:
-        return np.empty(0)
-    return np.array(
-        [list(map(Aggregator(areas), store.months())) for store in scene.ensemble.stores]
-    ).T
+class Tests:
+    """The tests of one method. With `assimilate`, they are those of its assimilated product.
 
+    Every basin is laid out by itself, whatever nests in it: a slot is one basin's use of a cell.
+    """
 
-def _remembering(fit_for: FitFor) -> FitFor:
-    known: dict[bytes, Fit] = {}
+    def __init__(
+        self, inputs: FitInputs, method: Method, workers: Workers, assimilate: bool = False
+    ) -> None:
+        self._inputs, self._method, self._workers = inputs, method, workers
+        self._sample, self._assimilate = inputs.sample, assimilate
+        self._gauges = np.arange(len(inputs.ids))
+        self._cell_of_slot = inputs.areas.indices
+        self._gauge_of_slot = np.repeat(self._gauges, np.diff(inputs.areas.indptr))
+        self._observed = (self._sample.observed * inputs.flow_per_runoff).astype(np.float32)
+        self._covered = np.array([has_any(ragg, 1) for ragg in self._sample.ragg])
 
-    def remembered(available: BoolArray) -> Fit:
-        if available.tobytes() not in known:
-            known[available.tobytes()] = fit_for(available)
-        return known[available.tobytes()]
+    @cached_property
+    def _log_pattern(self) -> FloatArray | None:
+        return self._method.log_pattern(self._cell_of_slot, self._gauge_of_slot)
 
-    return remembered
+    @cached_property
+    def _neighbours(self) -> _Neighbours:
+        sample, method = self._sample, self._method
+        # Not the errors of the delivered grid, whose pattern has learned from every gauge.
+        own_runoff = slot_runoff(lumped_mosaic(method, sample.ragg, method.gauge_fitter()[1]))
+        errors, delays = errors_and_delays(method, own_runoff)
+        slots = np.split(np.arange(len(self._cell_of_slot)), self._inputs.areas.indptr[1:-1])
+        changes, explained = [], np.zeros(errors.shape, np.float32)
+        for fold, gauges in sample.by_fold(self._gauges, len(self._gauges)).items():
+            if analysis := Analysis.of(sample, errors, fold):
+                own = [slots[gauge] for gauge in gauges]
+                found, explained[gauges] = analysis.without(
+                    gauges, [self._cell_of_slot[n] for n in own], own
+                )
+                changes += found
+        return _Neighbours(changes, explained, delays)
 
+    def _runoff(self, unit_of_slot: IntArray, fitter: Fitter) -> tuple[FloatArray, FloatArray]:
+        """(unit, month) runoff as merged, and as delivered after any assimilation."""
+        inputs, cells = self._inputs, self._cell_of_slot
+        areas = membership(unit_of_slot, inputs.areas.data, int(unit_of_slot.max()) + 1)
+        if (pattern := self._log_pattern) is not None:
+            pattern = pattern_within(pattern, unit_of_slot, inputs.cells.footprint(areas, cells))
+        layout = lay_out(inputs.ensemble, unit_of_slot, fitter, cells, pattern)
+        mosaic = inputs.mosaic(self._method, layout)
+        merged = mosaic.basin_runoff(areas, self._workers)
+        if not self._assimilate:
+            return merged, merged
+        corrected = replace(mosaic, changes=self._neighbours.changes)
+        return merged, corrected.basin_runoff(areas, self._workers)
 
-def ungauged(scene: FitInputs, method: Method, workers: Workers) -> dict[str, Prediction]:
-    """Each basin as a receptor: split if heterogeneous, with donors that are not nested with it."""
-    sample, areas, count = scene.sample, scene.areas, len(scene.ids)
-    is_mixed = scene.landscape.is_heterogeneous(areas, sample.places.area_km2, scene.rules.transfer)
-    part_of_slot, gauge_of, _ = climate_parts(
-        _gauge_of_slot(areas), scene.landscape.group[areas.indices], is_mixed
-    )
-    part_areas = sparse.csr_array(
-        (areas.data, (part_of_slot, areas.indices)), shape=(len(gauge_of), areas.shape[1])
-    )
-    places, split = scene.places(part_areas), np.flatnonzero(is_mixed[gauge_of])
-    raggs = dict(zip(split.tolist(), _part_raggs(scene, part_areas[split]), strict=True))
-    wholes = [
-        _remembering(partial(method.at_place, sample.places[g], hidden=g)) for g in range(count)
-    ]
-    fitters = [
-        _remembering(partial(method.at_place, places[part], hidden=gauge))
-        if part in raggs
-        else wholes[gauge]
-        for part, gauge in enumerate(gauge_of.tolist())
-    ]
-    runoff = _separate_runoff(scene, method, part_of_slot, fitters, workers)
-    size = part_areas @ scene.ensemble.has_data.astype(float)
-    forecasts, fits, applied = [], [], []
-    for gauge, own in group_indices(gauge_of).items():
+    def _forms(
+        self,
+        runoff: FloatArray,
+        parts: Sequence[Sequence[BasinPart]],
+        wholes: Sequence[Fit],
+        delays: FloatArray | None,
+    ) -> dict[str, Forecast]:
+        # As for the members: no value where too little of the basin has data.
+        grid = self._method.forecast(np.where(self._covered, runoff, np.nan), parts, wholes)
+        if self._assimilate:
+            borrowed = np.array([fit.is_borrowed for fit in wholes])
+            grid = grid.narrowed(narrowing(self._neighbours.explained, borrowed))
+        forms = {"": grid} if delays is None else {"": grid, RIVER: grid.at_gauge(delays)}
+        return {form: own.times(self._inputs.flow_per_runoff) for form, own in forms.items()}
+
+    def _predictions(
+        self, forms: dict[str, Forecast], applied: Sequence[Sequence[tuple[float, Fit]]]
+    ) -> Forms:
+        deviation = [sum(share * fit.error_variance**0.5 for share, fit in own) for own in applied]
+        variance = (np.array(deviation) * self._inputs.flow_per_runoff[:, 0]) ** 2
+        return {
+            form: Prediction(forecast, self._observed, [], [], variance)
+            for form, forecast in forms.items()
+        }
+
+    def _whole_basins(self, fitter: FitBook) -> list[list[BasinPart]]:
+        return [[BasinPart(1.0, ragg, fitter.of(n))] for n, ragg in enumerate(self._sample.ragg)]
+
+    def in_sample(self, product: Product | None = None) -> Forms:
+        """The delivered grid, summed over each basin. Without a `product`, one is fitted."""
+        inputs, method, workers = self._inputs, self._method, self._workers
+        product = product or fit_product(
+            inputs, inputs.regions.touching(inputs.areas), method, workers
+        )
+        runoff = inputs.mosaic(method, product.layout).basin_runoff(inputs.areas, workers)
+        fits = product.main[: len(self._gauges)]
+        parts = self._whole_basins(method.gauge_fitter(own=fits)[1])
+        forms = self._forms(runoff, parts, fits, method.delays(fits))
+        return self._predictions(forms, [[(1.0, fit)] for fit in fits])
+
+    def split_sample(self) -> Forms:
+        """Each half of a record predicted by a fit to the other half."""
+        observed, method = self._sample.observed, self._method
+        early, halves = first_half(~np.isnan(observed) & self._covered), []
+        for fitted in (early, ~early):
+            records = np.where(fitted, observed, np.nan)
+            fits, fitter = method.gauge_fitter(records)
+            merged, runoff = self._runoff(self._gauge_of_slot, fitter)
+            delays = method.delays(fits)
+            if delays is None and self._assimilate:
+                delays = best_delays(merged, records)
+            halves.append(self._forms(runoff, self._whole_basins(fitter), fits, delays))
+        forms = {form: spliced(halves[1][form], halves[0][form], early) for form in halves[0]}
+        return self._predictions(forms, [[] for _ in self._gauges])
+
+    def _part_raggs(self, areas: sparse.csr_array) -> FloatArray:
+        """(part, month, member) depths."""
+        if not areas.shape[0]:
+            return np.empty(0)
+        cells = np.unique(areas.indices)
+        own = areas[:, cells]
+        return np.array(
+            [
+                list(map(Aggregator(own), (values[cells] for values in store.months())))
+                for store in self._inputs.ensemble.stores
+            ]
+        ).T
+
+    def ungauged(self) -> Forms:
+        """Each basin as a receptor: split if heterogeneous, with donors not nested with it."""
+        inputs, method, sample = self._inputs, self._method, self._sample
+        is_mixed = inputs.roles.is_heterogeneous[inputs.roles.kept]
+        part_of_slot, gauge_of, _ = climate_parts(
+            self._gauge_of_slot, inputs.landscape.group[self._cell_of_slot], is_mixed
+        )
+        part_areas = sparse.csr_array(
+            (inputs.areas.data, (part_of_slot, self._cell_of_slot)),
+            shape=(len(gauge_of), inputs.areas.shape[1]),
+        )
+        places, is_split = inputs.cells.places(part_areas), is_mixed[gauge_of]
+        reported = np.where(is_split, places.area_km2, sample.places.area_km2[gauge_of])
+        places, split = replace(places, area_km2=reported), np.flatnonzero(is_split)
+        raggs = dict(zip(split.tolist(), self._part_raggs(part_areas[split]), strict=True))
+        fitter = FitBook(lambda parts, own: method.at_places(places[parts], own, gauge_of[parts]))
+        merged, runoff = self._runoff(part_of_slot, fitter)
+
+        size, means = part_areas @ inputs.ensemble.has_data.astype(float), present_mean(merged, 1)
+        share = size / np.bincount(gauge_of, size)[gauge_of]
+        used = np.flatnonzero(size > 0)
+        series = [raggs.get(part, sample.ragg[gauge_of[part]]) for part in used.tolist()]
+        main = fitter(used, np.array([has_any(ragg, 0) for ragg in series]))
+        levels = np.array(list(map(method.level, main, means[used].tolist())))
+        to_basins = sparse.csr_array(
+            (share[used] * levels, (gauge_of[used], used)), shape=(len(self._gauges), len(size))
+        )
+        rows_of = [own.tolist() for own in group_indices(gauge_of[used]).values()]
         parts = [
-            BasinPart(
-                size[part] / size[own].sum(),
-                raggs.get(part, sample.ragg[gauge]),
-                runoff[part],
-                fitters[part],
-            )
-            for part in own[size[own] > 0].tolist()
+            [BasinPart(share[used[n]], series[n], fitter.of(int(used[n]))) for n in rows]
+            for rows in rows_of
         ]
-        forecasts.append(method.forecasts(parts, wholes[gauge](has_any(sample.ragg[gauge], 0))))
-        applied.append([(p.share, p.fit_for(has_any(p.ragg, 0))) for p in parts])
-        fits.append(max(applied[-1], key=lambda part: part[0])[1])
-    alone = [gauge for gauge, fit in enumerate(fits) if NO_DONOR in fit.remarks]
-    note_remarks([fits[gauge] for gauge in alone], np.array(alone), scene.ids, "Out of sample, in")
-    return _predictions(scene, _by_form(scene, forecasts), fits, applied)
+        applied = [[(share[used[n]], main[n]) for n in rows] for rows in rows_of]
+        largest = [max(own, key=lambda part: part[0])[1] for own in applied]
+        wholes = self._undivided(largest, np.flatnonzero(is_mixed))
+        delays = method.delays(wholes)
+        if delays is None and self._assimilate:
+            delays = ungauged_delays(sample, self._neighbours.own_delays)
+
+        alone = [gauge for gauge, fit in enumerate(largest) if NO_DONOR in fit.remarks]
+        note_remarks([largest[n] for n in alone], np.array(alone), inputs.ids, "Out of sample, in")
+        found = self._predictions(self._forms(to_basins @ runoff, parts, wholes, delays), applied)
+        donors = [tuple(dict.fromkeys(d for _, fit in own for d in fit.donors)) for own in applied]
+        return found | {"": replace(found[""], fits=largest, donors=donors)}
+
+    def _undivided(self, fits: list[Fit], split: IntArray) -> list[Fit]:
+        """The fits, with those of the `split` basins replaced by one for the whole basin."""
+        sample, wholes = self._sample, list(fits)
+        if len(split):
+            available = np.array([has_any(sample.ragg[gauge], 0) for gauge in split])
+            found = self._method.at_places(sample.places[split], available, split)
+            for gauge, fit in zip(split.tolist(), found, strict=True):
+                wholes[gauge] = fit
+        return wholes
 
 
-def cross_validate(scene: FitInputs, method: Method, workers: Workers) -> dict[str, Prediction]:
-    """Every test of a method, by the end of its product's name: `out`, `out-river` and so on."""
-    tests = zip(TESTS, (in_sample, split_sample, ungauged), strict=True)
-    return {
-        name + form: prediction
-        for name, test in tests
-        for form, prediction in test(scene, method, workers).items()
-    }
+def cross_validate(
+    inputs: FitInputs,
+    method: Method,
+    workers: Workers,
+    product: Product | None = None,
+    assimilate: bool = False,
+) -> dict[str, Prediction]:
+    """Every test of a method, by the end of its product's name: `out`, `out-river` and so on.
+
+    The fits of a `product` that the method has made are not made again. An assimilated product
+    has no test in sample, where it would only return the records.
+    """
+    if product:
+        method.adopt(product.own)
+    tests = Tests(inputs, method, workers, assimilate)
+    found = {} if assimilate else {"in": tests.in_sample(product)}
+    found |= {"split": tests.split_sample(), "out": tests.ungauged()}
+    return {test + form: own for test, forms in found.items() for form, own in forms.items()}
 
 
-def mean_river(scene: FitInputs) -> FloatArray:
+def mean_river(inputs: FitInputs) -> FloatArray:
     """The plain mean with travel time, as (gauge, month) in m3 s-1: the rival of `/out-river`.
 
     Its own delay is fitted at each donor, and carried to a gauge from those not nested with it.
     """
-    sample, alone = scene.sample, np.ones(1, bool)
-    mean = np.array([present_mean(ragg, 1) for ragg in sample.ragg])
-    places = replace(
-        sample.places, member_means=present_mean(sample.places.member_means, 1)[:, None]
-    )
-    only_delay = Ablation(season=False, gain=False)
-    method = Plus(replace(sample, ragg=mean[..., None], places=places), scene.rules, only_delay)
-    delays = [
-        cast(PlusFit, method.at_place(places[gauge], alone, gauge)).delay_months
-        for gauge in range(len(mean))
-    ]
-    return np.maximum(delayed(mean, delays), 0) * scene.flow_per_runoff
+    sample = inputs.sample
+    mean = np.array([present_mean(ragg.astype(float), 1) for ragg in sample.ragg])
+    delays = ungauged_delays(sample, best_delays(mean, sample.observed))
+    return (np.maximum(delayed(mean, delays), 0) * inputs.flow_per_runoff).astype(np.float32)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lora.arrays import FloatArray, IntArray
-from lora.weighting.weights import Fit, transformed_weights
+from lora.weighting.registry import METHODS
+from lora.weighting.weights import Fit
 
 
 def by_cell(table: ArrayLike, fit_of_cell: IntArray) -> FloatArray:
@@ -16,27 +17,45 @@ def by_cell(table: ArrayLike, fit_of_cell: IntArray) -> FloatArray:
     return np.ascontiguousarray(rows.T).take(fit_of_cell, axis=-1)
 
 
-class WeightTable:
-    """The published method's fits as tables."""
+def long_term(combined: FloatArray, member_means: FloatArray) -> FloatArray:
+    """m = Σ w (1 − ρ) x̄ in each cell, from (member, cell) factors and (cell, member) means."""
+    means = np.nan_to_num(member_means).astype(np.float32)
+    return np.maximum(np.einsum("kc,ck->c", combined, means), 0)
 
-    fields: tuple[str, ...] = ("mrro", "mrro_sd")
+
+def assimilated(runoff: FloatArray, mean: FloatArray, change: FloatArray | None) -> FloatArray:
+    """max((r + m) eᵈ − m, 0) for the `change` d, so that a dry month too can be corrected."""
+    return runoff if change is None else np.maximum(runoff + (runoff + mean) * np.expm1(change), 0)
+
+
+class WeightTable:
+    """The published method's fits as tables, one row to a fit."""
+
+    fields = METHODS["lora"].fields
 
     def __init__(self, fits: Sequence[Fit]) -> None:
-        self.scale = np.array([(1 - fit.bias_ratios) * fit.members for fit in fits])
+        members = np.array([fit.members for fit in fits])
+        beta, has_spread = np.array([(fit.beta, fit.has_spread) for fit in fits]).T
+        self.scale = (1 - np.array([fit.bias_ratios for fit in fits])) * members
         self.weights = np.array([fit.weights for fit in fits])
-        self.positive = np.zeros(self.weights.shape)
-        self.spread_factor = np.zeros(len(fits))
-        self.mean_factor = np.array([fit.beta * (not fit.has_spread) for fit in fits])
-        for row, fit in enumerate(fits):
-            alpha, self.positive[row, fit.members] = transformed_weights(fit.weights[fit.members])
-            self.spread_factor[row] = fit.beta * alpha * fit.has_spread
+        # `transformed_weights`, for all rows at once.
+        lift = -np.minimum(self.weights.min(axis=1, keepdims=True), 0)
+        alpha = 1 + members.sum(axis=1, keepdims=True) * lift
+        self.positive = (self.weights + lift) * members / alpha
+        self.spread_factor = beta * alpha[:, 0] * has_spread
+        self.mean_factor = beta * (1 - has_spread)
 
-    def blend(self, fit_of_cell: IntArray, member_means: FloatArray) -> "WeightedBlend":
-        return WeightedBlend(self, fit_of_cell)
+    def blend(
+        self, fit_of_cell: IntArray, member_means: FloatArray, pattern: FloatArray | None
+    ) -> "WeightedBlend":
+        """The published method has no pattern."""
+        return WeightedBlend(self, fit_of_cell, member_means)
 
 
 class WeightedBlend:
-    def __init__(self, table: WeightTable, fit_of_cell: IntArray) -> None:
+    """The published method's `Blend`."""
+
+    def __init__(self, table: WeightTable, fit_of_cell: IntArray, member_means: FloatArray) -> None:
         self._scale, self._positive, self._spread_factor, self._mean_factor, weights = (
             by_cell(rows, fit_of_cell)
             for rows in (
@@ -48,14 +67,27 @@ class WeightedBlend:
             )
         )
         self._combined = weights * self._scale
+        self._mean = long_term(self._combined, member_means)
 
-    def runoff(self, values: FloatArray, calendar_month: int) -> FloatArray:
-        return np.maximum(np.einsum("kc,kc->c", self._combined, values), 0)
+    def runoff(
+        self, values: FloatArray, calendar_month: int, change: FloatArray | None = None
+    ) -> FloatArray:
+        """μ, clipped at zero."""
+        merged = np.maximum(np.einsum("kc,kc->c", self._combined, values), 0)
+        return assimilated(merged, self._mean, change)
 
-    def fields(self, values: FloatArray, calendar_month: int) -> tuple[FloatArray, ...]:
+    def fields(
+        self,
+        values: FloatArray,
+        calendar_month: int,
+        change: FloatArray | None = None,
+        narrowing: FloatArray | None = None,
+    ) -> tuple[FloatArray, ...]:
+        """μ clipped at zero, and β √v with v as in `member_spread`."""
         mean = np.einsum("kc,kc->c", self._combined, values)
-        # y − μ = α (z − Σ w̃ z), so v needs neither y nor the plain mean.
         apart = values * self._scale
         apart -= np.einsum("kc,kc->c", self._positive, apart)
         spread = np.sqrt(np.einsum("kc,kc,kc->c", self._positive, apart, apart))
-        return np.maximum(mean, 0), self._spread_factor * spread + self._mean_factor * np.abs(mean)
+        sd = self._spread_factor * spread + self._mean_factor * np.abs(mean)
+        runoff = assimilated(np.maximum(mean, 0), self._mean, change)
+        return runoff, sd if narrowing is None else sd * narrowing

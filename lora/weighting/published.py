@@ -2,25 +2,46 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, distinct_rows, has_any
+from lora.arrays import BoolArray, FloatArray, IntArray, blank_where_missing, distinct_rows, has_any
 from lora.basins.roles import participating_flow
+from lora.parallel import Workers
 from lora.weighting.blend import WeightTable
-from lora.weighting.forecasts import Forecast, Normal
-from lora.weighting.method import NO_DONOR, BasinPart, FirstPass, Method
-from lora.weighting.sample import Place, Sample
+from lora.weighting.chunks import rows_within
+from lora.weighting.forecasts import Normal
+from lora.weighting.method import BasinPart, FirstPass, Method
+from lora.weighting.places import Places
+from lora.weighting.sample import Sample
 from lora.weighting.settings import FitSettings
-from lora.weighting.weights import Fit, apply_weights, plain_mean, solve
+from lora.weighting.similarity import dissimilarity, nearest_donors, tie_break
+from lora.weighting.weights import NO_DONOR, Fit, apply_weights, plain_mean, solve
+
+
+def _deviation(part: BasinPart) -> FloatArray:
+    """β √v on a part's own series, month by month, under the fit for that month's members."""
+    present = ~np.isnan(part.ragg)
+    if (present == present[0]).all() and present.any():
+        return apply_weights(part.fit_for(present[0]), part.ragg)[1]
+    deviation, (sets, which) = np.full(len(present), np.nan), distinct_rows(present)
+    for number, members in enumerate(sets):
+        if members.any():
+            months = which == number
+            deviation[months] = apply_weights(part.fit_for(members), part.ragg[months])[1]
+    return deviation
 
 
 class Published(Method):
-    def __init__(self, sample: Sample, rules: FitSettings) -> None:
-        super().__init__(sample, rules)
+    """The method of Hobeichi et al. (2019)."""
+
+    def __init__(self, sample: Sample, rules: FitSettings, workers: Workers | None = None) -> None:
+        super().__init__(sample, rules, workers)
         self._has_discharge = np.isin(np.arange(sample.ragg.shape[2]), list(sample.discharge))
+        self._recorded = [np.flatnonzero(~np.isnan(record)) for record in sample.observed]
         self._takes_part = np.array(
-            [has_any(x + q[:, None], 0) for x, q in zip(sample.ragg, sample.observed, strict=True)]
+            [has_any(x[months], 0) for x, months in zip(sample.ragg, self._recorded, strict=True)]
         )
         self._pooled: dict[tuple[tuple[int, ...], bytes], Fit] = {}
 
@@ -28,91 +49,102 @@ class Published(Method):
         per_member = self.rules.weighting.min_months_per_member
         return solve(flows, observed, per_member, self.rules.min_months)
 
-    def at_gauge(self, gauge: int, available: BoolArray, observed: FloatArray) -> Fit | None:
+    def _at_gauge(self, gauge: int, available: BoolArray, observed: FloatArray) -> Fit | None:
         ragg = np.where(available, self.sample.ragg[gauge].astype(float), np.nan)
         is_large = self.sample.places.area_km2[gauge] >= self.rules.weighting.large_basin_km2
-        recorded = ragg + 0 * observed[:, None]
+        recorded = blank_where_missing(ragg, observed[:, None])
         fit = self._solve(
             participating_flow(recorded, self.sample.discharge, gauge, is_large), observed
         )
         return fit and fit.calibrated(ragg, observed)
 
+    def at_gauges(
+        self, gauges: IntArray, available: BoolArray, observed: FloatArray
+    ) -> list[Fit | None]:
+        return list(map(self._at_gauge, gauges.tolist(), available, observed))
+
     def _choose_donors(
-        self, place: Place, members: BoolArray, hidden: int | None
-    ) -> tuple[list[int], BoolArray]:
-        """The most similar donors, and the members that take part at all of them."""
-        eligible = self.sample.is_donor
-        if hidden is not None:
-            eligible = eligible & ~self.sample.nested_with(hidden)
-        distance = np.where(eligible, self.sample.places.dissimilarity(place), np.inf)
-        donors: list[int] = []
-        while len(donors) < self.rules.transfer.donors and np.isfinite(
-            distance[nearest := int(distance.argmin())]
-        ):
-            distance[nearest] = np.inf
-            if (shared := members & self._takes_part[nearest]).any():
-                donors.append(nearest)
-                members = shared
-        return donors, members
+        self, places: Places, members: BoolArray, hidden: IntArray | None, rows: IntArray
+    ) -> tuple[IntArray, BoolArray]:
+        sample, used = self.sample, ~np.isnan(self.sample.attribute_spreads)
+        own, others = (
+            (attributes / sample.attribute_spreads)[:, used]
+            for attributes in (places.attributes[rows], sample.places.attributes)
+        )
+        distance = dissimilarity(own, others)
+        distance += tie_break(places.position[rows], sample.places.position)
+        distance[:, ~sample.is_donor] = np.inf
+        for row, gauge in enumerate([] if hidden is None else hidden[rows].tolist()):
+            distance[row, sample.nested[gauge]] = np.inf
+        return nearest_donors(distance, members[rows], self._takes_part, self.rules.transfer.donors)
 
     def _pool(self, donors: tuple[int, ...], members: BoolArray) -> Fit:
-        rows, sample = list(donors), self.sample
-        by_volume = self.rules.transfer.pooling == "discharge"
-        size = sample.places.area_km2[rows, None] if by_volume else np.ones((len(rows), 1))
-        depth = np.where(members, sample.ragg[rows].astype(float), np.nan)
+        """One fit to the recorded months of all the donors, end to end."""
+        sample, by_volume = self.sample, self.rules.transfer.pooling == "discharge"
+        months = [(donor, self._recorded[donor]) for donor in donors]
+        depth = np.concatenate([sample.ragg[own] for own in months], dtype=float)
+        depth[:, ~members] = np.nan
         flows, observed = (
-            (depth * size[..., None]).reshape(-1, len(members)),
-            (sample.observed[rows] * size).ravel(),
+            depth,
+            (record := np.concatenate([sample.observed[own] for own in months])),
         )
+        if by_volume:
+            size = np.repeat(sample.places.area_km2[list(donors)], [len(own) for _, own in months])
+            flows, observed = depth * size[:, None], record * size
         fit = self._solve(flows, observed)
         assert fit is not None
         fit = fit.calibrated(flows, observed)
         if by_volume:  # s² is reported as a depth
-            at_depth = fit.calibrated(depth.reshape(flows.shape), sample.observed[rows].ravel())
-            fit = replace(fit, error_variance=at_depth.error_variance)
+            fit = replace(fit, error_variance=fit.calibrated(depth, record).error_variance)
         if len(donors) < self.rules.transfer.donors:
             fewer = f"only {len(donors)} of {self.rules.transfer.donors} donors could be found"
             fit = replace(fit, remarks=(*fit.remarks, fewer))
         return fit
 
-    def at_place(self, place: Place, available: BoolArray, hidden: int | None = None) -> Fit:
-        routed = available & self._has_discharge
-        is_large = place.area_km2 >= self.rules.weighting.large_basin_km2
-        wanted = routed if is_large and routed.sum() >= 2 else available
-        donors, members = self._choose_donors(place, wanted, hidden)
-        if not donors:
-            return plain_mean(wanted, NO_DONOR)
+    def _borrowed(self, padded: list[int], members: BoolArray) -> Fit:
+        if not (donors := tuple(donor for donor in padded if donor >= 0)):
+            return plain_mean(members, NO_DONOR)
         key = tuple(sorted(donors)), members.tobytes()
         if key not in self._pooled:
             self._pooled[key] = self._pool(key[0], members)
-        return replace(self._pooled[key], donors=tuple(donors))
+        return replace(self._pooled[key], donors=donors)
 
-    def coefficients(self, fits: Sequence[Fit]) -> WeightTable:
+    def at_places(
+        self, places: Places, available: BoolArray, hidden: IntArray | None = None
+    ) -> list[Fit]:
+        routed = available & self._has_discharge
+        is_large = places.area_km2 >= self.rules.weighting.large_basin_km2
+        wanted = np.where((is_large & (routed.sum(axis=1) >= 2))[:, None], routed, available)
+        chosen = self.workers.map(
+            partial(self._choose_donors, places, wanted, hidden),
+            rows_within(len(places), 4 * len(self.sample.places)),
+        )
+        return [
+            fit
+            for donors, members in chosen
+            for fit in map(self._borrowed, donors.tolist(), members)
+        ]
+
+    @staticmethod
+    def coefficients(fits: Sequence[Fit]) -> WeightTable:
         return WeightTable(fits)
 
-    def finish(self, draft: FirstPass) -> Callable[[int, Fit], Fit]:
+    def finish(self, first: FirstPass) -> Callable[[int, Fit], Fit]:
         """s² is the error of the delivered field, so a gauge's β has to wait for the mosaic."""
-        sample, delivered = self.sample, draft.means(draft.gauge_areas)
+        sample, delivered = self.sample, first.means(first.gauge_areas, np.float64)
         final = [
             fit.calibrated(ragg.astype(float), observed, series)
             for fit, ragg, observed, series in zip(
-                draft.main, sample.ragg, sample.observed, delivered, strict=False
+                first.main, sample.ragg, sample.observed, delivered, strict=False
             )
         ]
         return lambda region, fit: (
-            final[region] if region < len(final) and fit is draft.main[region] else fit
+            final[region] if region < len(final) and fit is first.main[region] else fit
         )
 
-    def forecasts(self, parts: Sequence[BasinPart], whole: Fit) -> dict[str, Forecast]:
+    def forecast(
+        self, runoff: FloatArray, parts: Sequence[Sequence[BasinPart]], wholes: Sequence[Fit]
+    ) -> Normal:
         """The errors of a basin's parts are taken to move together, so their deviations add."""
-        centre, sd = np.zeros((2, len(parts[0].runoff)))
-        for part in parts:
-            own = np.full(len(sd), np.nan)
-            sets, which = distinct_rows(~np.isnan(part.ragg))
-            for number, members in enumerate(sets):
-                if members.any():
-                    own[which == number] = apply_weights(
-                        part.fit_for(members), part.ragg[which == number]
-                    )[1]
-            centre, sd = centre + part.share * part.runoff, sd + part.share * own
-        return {"": Normal(centre, sd)}
+        deviations = [sum(part.share * _deviation(part) for part in own) for own in parts]
+        return Normal(runoff, np.array(deviations))

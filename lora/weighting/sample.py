@@ -1,52 +1,23 @@
-"""What a method learns from, and the places that it is asked about."""
+"""What a method learns from, and which of it is hidden to test a gauge."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import BoolArray, FloatArray, IntArray
+from lora.arrays import BoolArray, FloatArray, IntArray, group_indices
+from lora.errors import note
+from lora.weighting.bumps import overlaps
+from lora.weighting.places import Cells, Places
 
-
-@dataclass(frozen=True)
-class Place:
-    attributes: FloatArray  # each divided by its interquartile range; NaN if unknown
-    position: FloatArray  # unit vector of the centroid
-    area_km2: float
-    member_means: FloatArray  # long-term runoff of each member, kg m-2 s-1
-
-
-@dataclass(frozen=True)
-class Places:
-    """Many places, one to a row."""
-
-    attributes: FloatArray
-    position: FloatArray
-    area_km2: FloatArray
-    member_means: FloatArray
-
-    def __getitem__(self, row: int) -> Place:
-        return Place(
-            self.attributes[row],
-            self.position[row],
-            float(self.area_km2[row]),
-            self.member_means[row],
-        )
-
-    def dissimilarity(self, place: Place) -> FloatArray:
-        """S = Σ |Z − Z_place| / IQR.
-
-        An attribute that either side lacks counts as the mean of the others. Distance breaks
-        ties, and alone ranks the places that share no attribute, after all that do.
-        """
-        gaps = np.abs(self.attributes - place.attributes)
-        total = gaps @ np.ones(gaps.shape[1])
-        if (lacking := np.isnan(total)).any():
-            known = ~np.isnan(gaps[lacking])
-            count = known.sum(axis=1)
-            partial = np.where(known, gaps[lacking], 0).sum(axis=1) * gaps.shape[1]
-            total[lacking] = np.where(count > 0, partial / np.maximum(count, 1), 1e3)
-        return total + 1e-6 * (1 - self.position @ place.position)
+# Kriging's work grows with the cube of this.
+MOST_TEACHERS = 2500
+# Up to this many gauges, everything is learned again without each one. Beyond, the constants are
+# learned without a whole fold of gauges, which grows with their number to a quarter of them.
+LEAVE_ONE_OUT_GAUGES = 40
+_GAUGES_TIMES_FOLDS = 1000
+_FEWEST_FOLDS = 4
 
 
 @dataclass(frozen=True)
@@ -57,13 +28,97 @@ class Sample:
     ragg: FloatArray  # (gauge, month, member)
     discharge: dict[int, FloatArray]  # (gauge, month), for the members that have it
     places: Places
+    cells: Cells
+    attribute_spreads: FloatArray  # each attribute's interquartile range; NaN to leave it out
     is_donor: BoolArray
     is_mixed: BoolArray  # no donor only because it is heterogeneous
     holds: sparse.csr_array  # (gauge, gauge): the first's basin holds the second's, or is it
     calendar_month: IntArray
 
-    def nested_with(self, gauge: int) -> BoolArray:
-        """The gauge itself, and those above and below it."""
-        own = np.zeros(len(self.observed))
-        own[gauge] = 1
-        return (self.holds @ own + own @ self.holds + own) > 0
+    @cached_property
+    def nested(self) -> list[IntArray]:
+        """For each gauge: itself, and those above and below it."""
+        either_way = sparse.csr_array(
+            self.holds + self.holds.T + sparse.eye_array(len(self.places))
+        )
+        either_way.sort_indices()
+        return np.split(either_way.indices, either_way.indptr[1:-1])
+
+    @cached_property
+    def _room(self) -> int:
+        count = len(self.places)
+        room = min(count // _FEWEST_FOLDS, count**2 // _GAUGES_TIMES_FOLDS)
+        return max(room, 1) if count > LEAVE_ONE_OUT_GAUGES else 0
+
+    @cached_property
+    def _folds(self) -> tuple[IntArray, BoolArray]:
+        """Each gauge's fold, and as (fold, gauge) what that hides: its own and their nested."""
+        count, room = len(self.nested), self._room
+        fold_of, hides = np.empty(count, int), np.zeros((0, count), bool)
+        for gauge in sorted(range(count), key=lambda gauge: -len(self.nested[gauge])):
+            own = self.nested[gauge]
+            added = (~hides[:, own]).sum(axis=1)
+            # A great river's gauges are mostly hidden together anyway, so its fold may be larger.
+            fits = hides.sum(axis=1) + added <= max(room, 2 * len(own)) * bool(room)
+            if fits.any():
+                fold_of[gauge] = np.where(fits, added, count + 1).argmin()
+            else:
+                fold_of[gauge], hides = len(hides), np.vstack([hides, np.zeros(count, bool)])
+            hides[fold_of[gauge], own] = True
+        return fold_of, hides
+
+    def by_fold(self, hidden: IntArray | None, count: int) -> dict[int | None, IntArray]:
+        """Each fold's rows, given the gauge that each of `count` rows must not see.
+
+        With no `hidden` they all belong to the fold None, which hides nothing.
+        """
+        if hidden is None:
+            return {None: np.arange(count)}
+        return dict[int | None, IntArray](group_indices(self._folds[0][hidden]).items())
+
+    @cached_property
+    def _longest(self) -> IntArray:
+        months = (~np.isnan(self.observed)).sum(axis=1)
+        if len(months) > MOST_TEACHERS:
+            note(f"Kriging learns from the {MOST_TEACHERS} gauges with the longest records.")
+        return np.sort(np.argsort(-months, kind="stable")[:MOST_TEACHERS])
+
+    @property
+    def may_teach(self) -> BoolArray:
+        """A heterogeneous basin is like no other, so no donor, but still informs its neighbours."""
+        return self.is_donor | self.is_mixed
+
+    def teachers(self, fold: int | None) -> IntArray:
+        """The gauges from which a fold learns its constants."""
+        allowed = self.may_teach if fold is None else self.may_teach & ~self._folds[1][fold]
+        return self._longest[allowed[self._longest]]
+
+    def spare(self, fold: int | None) -> IntArray:
+        """The gauges that a fold hides, but whose values may serve those not nested with them.
+
+        Those that may not teach are listed too, so that no record decides even the rounding of
+        its own prediction.
+        """
+        if fold is None or not self._room:
+            return self._longest[:0]
+        return self._longest[self._folds[1][fold][self._longest]]
+
+    @cached_property
+    def _overlaps(self) -> list[FloatArray]:
+        support = self.cells.support(self.places.footprint[self._longest])
+        return overlaps(support, support)
+
+    def overlaps(self, gauges: IntArray, fields: int | None = None) -> list[FloatArray]:
+        """The covariances among teachers or spare gauges, in so many fields of bumps."""
+        rows = np.searchsorted(self._longest, gauges)
+        return [table.take(rows, axis=0).take(rows, axis=1) for table in self._overlaps[:fields]]
+
+    def barred(self, gauges: IntArray, hidden: IntArray) -> list[IntArray]:
+        """For each hidden gauge, the positions among `gauges` that it may not learn from."""
+        position = np.full(len(self.nested), -1)
+        position[gauges] = np.arange(len(gauges))
+        never, found = np.flatnonzero(~self.may_teach[gauges]), []
+        for gauge in hidden.tolist():
+            own = position[self.nested[gauge]]
+            found.append(np.union1d(own[own >= 0], never) if len(never) else own[own >= 0])
+        return found

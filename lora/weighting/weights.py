@@ -1,16 +1,29 @@
 """Bias ratios, optimal weights and the dependence transformation (Hobeichi et al. 2019, 2.3)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lora.arrays import BoolArray, FloatArray
+from lora.arrays import Axes, BoolArray, FloatArray
 from lora.errors import InputError
 
 # Differences between members below this share of their error variance are rounding.
 _SINGULAR = 1e-10
-_NO_SPREAD = 1e-10
+NO_SPREAD = 1e-10  # of μ²
+NO_DONOR = "no donor has these members, so their plain mean is used"
+
+
+def bias_ratios(simulated_means: FloatArray, observed_mean: float) -> FloatArray:
+    """ρ = (x̄ − Q̄) / x̄ for each member: equation 1 where x is discharge, and 2 where it is Ragg."""
+    return 1 - observed_mean / simulated_means
+
+
+def bias_corrected(runoff: FloatArray, ratios: FloatArray) -> FloatArray:
+    """z = r − b′ = (1 − ρ) r, with the members on the last axis."""
+    return runoff * (1 - ratios)
 
 
 def optimal_weights(errors: FloatArray) -> tuple[FloatArray, bool]:
@@ -35,6 +48,25 @@ def transformed_weights(weights: FloatArray) -> tuple[float, FloatArray]:
     return alpha, np.maximum(weights + (alpha - 1) / len(weights), 0) / alpha
 
 
+def member_spread(corrected: FloatArray, weights: FloatArray) -> FloatArray:
+    """v = Σ w̃ (y − μ)², where y = z̄ + α (z − z̄) and μ = Σ w z. Members are the last axis.
+
+    Since Σ w̃ y = μ, y − μ is α (z − Σ w̃ z), which needs neither y nor z̄.
+    """
+    alpha, positive = transformed_weights(weights)
+    return np.asarray(alpha**2 * ((corrected - (corrected @ positive)[..., None]) ** 2 @ positive))
+
+
+def error_variance(errors: FloatArray) -> float:
+    """s² = Σ (Ragg_μ − Q)² / (J − 1), from the J monthly errors."""
+    return float(errors @ errors) / (len(errors) - 1)
+
+
+def spread_factor(variance: float, mean_spread: float) -> float:
+    """β = √(s² / v̄), which makes the mean of β² v equal s². It is zero if there is no spread."""
+    return float((variance / mean_spread) ** 0.5) if mean_spread > 0 else 0.0
+
+
 @dataclass(frozen=True)
 class Fit:
     """The coefficients of one region. Arrays have an entry per member, zero where it is unused.
@@ -42,9 +74,9 @@ class Fit:
     Standard deviation is β √v. Where the members have no spread, μ² stands in for v.
     """
 
-    members: BoolArray
-    weights: FloatArray
-    bias_ratios: FloatArray
+    members: Annotated[BoolArray, Axes("member")]
+    weights: Annotated[FloatArray, Axes("member")]
+    bias_ratios: Annotated[FloatArray, Axes("member")]
     beta: float = 1.0
     has_spread: bool = True
     error_variance: float = np.nan  # s², in the units that were fitted
@@ -53,38 +85,49 @@ class Fit:
 
     @property
     def alpha(self) -> float:
-        return transformed_weights(self.weights[self.members])[0]
+        """α of the dependence transformation: 1, or more if a weight is negative."""
+        return 1 - int(self.members.sum()) * min(float(self.weights.min()), 0.0)
+
+    @property
+    def is_borrowed(self) -> bool:
+        """Whether it was made for an ungauged basin."""
+        return bool(self.donors) or NO_DONOR in self.remarks
 
     def extra_columns(self) -> dict[str, float]:
         """What a method adds to weights.csv."""
         return {}
 
-    def mean_and_spread(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """μ before clipping, and v, for values whose last axis is the member."""
+    @classmethod
+    def from_columns(cls, common: "Fit", columns: Mapping[str, float]) -> "Fit":
+        """The fit that has what all methods share, and these `extra_columns`."""
+        return common
+
+    def _moments(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         weights = self.weights[self.members]
-        corrected = values[..., self.members] * (1 - self.bias_ratios[self.members])
-        alpha, positive = transformed_weights(weights)
-        mean, plain = corrected @ weights, corrected.mean(axis=-1, keepdims=True)
-        stretched = plain + alpha * (corrected - plain)
-        return mean, (stretched - mean[..., None]) ** 2 @ positive if self.has_spread else mean**2
+        corrected = bias_corrected(values[..., self.members], self.bias_ratios[self.members])
+        return corrected @ weights, member_spread(corrected, weights)
+
+    def mean_and_spread(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """μ = Σ w z before clipping, and v, for values whose last axis is the member."""
+        mean, spread = self._moments(values)
+        return mean, spread if self.has_spread else mean**2
 
     def calibrated(
         self, values: FloatArray, observed: FloatArray, delivered: FloatArray | None = None
     ) -> "Fit":
-        """This fit with the β that makes the mean variance equal s², over complete months."""
-        mean, spread = replace(self, has_spread=True).mean_and_spread(values)
+        """This fit with the β that makes the mean variance equal s², over complete months.
+
+        The errors are those of the `delivered` series, or else of this fit's own, clipped at zero.
+        """
+        mean, spread = self._moments(values)
         errors = (np.maximum(mean, 0) if delivered is None else delivered) - observed
         shared = ~np.isnan(errors + mean)
         if (count := int(shared.sum())) < 2:
             return self
-        variance = float(errors[shared] @ errors[shared]) / (count - 1)
-        square, scale = (
-            float(mean[shared] @ mean[shared]) / count,
-            float(spread[shared].sum()) / count,
-        )
-        has_spread = scale > _NO_SPREAD * square
-        scale = scale if has_spread else square
-        beta = (variance / scale) ** 0.5 if scale > 0 else 0.0
+        variance, mean = error_variance(errors[shared]), mean[shared]
+        square, mean_spread = float(mean @ mean) / count, float(spread[shared].sum()) / count
+        has_spread = mean_spread > NO_SPREAD * square
+        beta = spread_factor(variance, mean_spread if has_spread else square)
         return replace(self, beta=beta, has_spread=has_spread, error_variance=variance)
 
 
@@ -108,7 +151,7 @@ def solve(
     flows: FloatArray, observed: FloatArray, months_per_member: float, least_months: int
 ) -> Fit | None:
     """Bias ratios and weights from (month, member) flows. None if no member meets the record."""
-    present = ~np.isnan(flows + observed[:, None])
+    present = np.asfortranarray(~np.isnan(flows + observed[:, None]))
     members, remarks = sharing_enough(present, least_months), []
     if not members.any():
         return None
@@ -116,7 +159,8 @@ def solve(
         remarks.append("a member that shares too few months with the record was left out")
     while True:
         months = present[:, members].all(axis=1)
-        x, q = flows[months][:, members], observed[months]
+        # Each member's months lie together in memory, which NumPy sums far faster.
+        x, q = flows.T[members].compress(months, axis=1).T, observed[months]
         mean, positions = x.mean(axis=0), np.flatnonzero(members)
         if (dry := mean <= 0).all():
             return plain_mean(
@@ -126,18 +170,18 @@ def solve(
             remarks.append("a member with zero or negative mean flow was left out")
             members[positions[dry]] = False
             continue
-        ratios = 1 - q.mean() / mean
+        ratios = bias_ratios(mean, observed_mean := float(q.mean()))
         if len(mean) == 1 or len(q) / len(mean) >= months_per_member:
             break
         members[positions[np.argmax(np.abs(ratios))]] = False
-    weights, bias_ratios = np.zeros((2, len(members)))
-    bias_ratios[members] = ratios
-    weights[members], singular = optimal_weights(x - mean - (q - q.mean())[:, None])
+    weights, all_ratios = np.zeros((2, len(members)))
+    all_ratios[members] = ratios
+    weights[members], singular = optimal_weights(x - mean - (q - observed_mean)[:, None])
     if singular:
         remarks.append("the error covariance is singular, so alike members share their weight")
     if (np.ptp(x, axis=0) <= 1e-6 * mean).any():
         remarks.append("a member is constant, so its weight only damps the others")
-    return Fit(members, weights, bias_ratios, remarks=tuple(remarks))
+    return Fit(members, weights, all_ratios, remarks=tuple(remarks))
 
 
 def fit_weights(

@@ -1,16 +1,11 @@
-import contextlib
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from lora.stages.jobs import read_settings
 from numpy.testing import assert_allclose
 
-from lora.stages.fitting import load_scene
-from lora.validation.cross_validation import mean_river
-from lora.weighting.plus import method as plus
-from lora.weighting.plus.delay import delayed
+from lora.weighting import sample
+from lora.weighting.delay import delayed
 
 
 def series(tiny):
@@ -30,34 +25,52 @@ def test_in_sample_is_the_delivered_grid_clipping_and_nesting_included(tiny):
     )
 
 
-@pytest.mark.parametrize("in_folds", [False, True])
-def test_no_record_reaches_its_own_ungauged_series_or_a_nested_one(tiny, monkeypatch, in_folds):
+@pytest.mark.parametrize(
+    ("method", "in_folds"), [("lora", True), ("lora-plus", False), ("lora-plus", True)]
+)
+def test_no_record_reaches_its_own_ungauged_series_or_a_nested_one(
+    tiny, monkeypatch, method, in_folds
+):
     if in_folds:
-        monkeypatch.setattr(plus, "_LEAVE_ONE_OUT_GAUGES", 0)
-    ungauged = ["lora/out", "lora-plus/out", "lora-plus/out-river"]
+        monkeypatch.setattr(sample, "LEAVE_ONE_OUT_GAUGES", 0)
+        monkeypatch.setattr(sample, "_GAUGES_TIMES_FOLDS", 1)
+    tiny.config |= {"method": method, "assimilate": True}
+    ungauged = [
+        "lora/out",
+        "lora-plus/out",
+        "lora-plus/out-river",
+        "mean-river",
+        "assimilated/out",
+        "assimilated/out-river",
+    ]
+    tiny.records = {id: delayed(flow, 0.5) for id, flow in tiny.records.items()}
     before = series(tiny).drop_vars(["observed", "scored"]).sel(product=ungauged)
-    tiny.records["u2"] = np.roll(tiny.records["u2"], 1) * 2.5
-    after = series(tiny).drop_vars(["observed", "scored"]).sel(product=before["product"])
+    # Its volume, timing and gaps all change, and in folds its role too.
+    tiny.records["u2"] = delayed(tiny.records["u2"], 1) * 2.5
+    tiny.records["u2"] = np.roll(tiny.records["u2"], 5 * in_folds)
+    tiny.records["u2"][:30] = np.nan
+    after = series(tiny).drop_vars(["observed", "scored"]).sel(product=ungauged)
+    assert tiny.reasons()["u2"].startswith("poorly") == in_folds
     xr.testing.assert_equal(after.sel(gauge=["u2", "d2"]), before.sel(gauge=["u2", "d2"]))
     assert (after.discharge != before.discharge).sel(gauge="u1").any("time").all()
 
 
 def test_the_plain_mean_gets_a_delay_from_other_rivers(tiny):
     tiny.records = {id: delayed(flow, 2) for id, flow in tiny.records.items()}
-    tiny.run("screen_gauges")
-    with contextlib.chdir(tiny.out / "work"):
-        inputs = load_scene(
-            **{k: v for k, v in read_settings("fit_regions").items() if k != "method"}
-        )
-        found = mean_river(inputs)
-        mean = inputs.flows.ensemble_mean
-        assert np.abs(found - delayed(mean, 2)).mean() < np.abs(found - mean).mean() / 5
-        inputs.sample.observed[0] = np.roll(inputs.sample.observed[0], -2)
-        assert (mean_river(inputs) == found).all(axis=1).tolist()[:3] == [True, True, False]
+    mean, found = series(tiny).discharge.sel(product=["mean", "mean-river"]).values
+    assert np.abs(found - delayed(mean, 2)).mean() < np.abs(found - mean).mean() / 5
 
 
 def test_each_half_is_predicted_without_its_own_observations(tiny):
-    chosen = {"product": ["lora/split", "lora-plus/split"], "gauge": "d1"}
+    tiny.config["assimilate"] = True
+    products = [
+        "lora/split",
+        "lora-plus/split",
+        "lora-plus/split-river",
+        "assimilated/split",
+        "assimilated/split-river",
+    ]
+    chosen = {"product": products, "gauge": "d1"}
     before = series(tiny).sel(chosen)
     tiny.records["d1"][60:] *= 1.5
     after = series(tiny).sel(chosen)
@@ -82,13 +95,8 @@ def test_scores_hold_every_product_and_the_intervals(finished):
     scores, data = finished.table("validation/scores.csv"), finished.load("validation/series.nc")
     forms = ("lora/{}", "lora-plus/{}", "lora-plus/{}-river")
     tests = {form.format(test) for form in forms for test in ("in", "split", "out")}
-    assert set(data["product"].values) - {"mean-river"} == {
-        *"abcd",
-        "mean",
-        "two",
-        "true <i>one",
-        *tests,
-    }
+    given = {*"abcd", "mean", "mean-river", "two", "true <i>one"}
+    assert set(data["product"].values) == given | tests
     assert len(scores) == data.sizes["product"] * 12
     assert_allclose(
         data.discharge.sel(product="two"), data.discharge[:2].mean("product"), rtol=1e-6

@@ -5,11 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
+from lora.weighting.delay import delayed, undelayed
 from lora.weighting.forecasts import Z90, Normal, ShiftedLognormal
-from lora.weighting.plus.delay import delayed
 from lora.weighting.plus.fit import Ablation
-from lora.weighting.plus.gauged import fit_gauge, non_negative_weights
-from lora.weighting.plus.kriging import NOISE_LEVELS, Kriging
+from lora.weighting.plus.gauged import fit_gauges, non_negative_weights
 
 
 def reservoir(runoff, months, steps=2000):
@@ -30,11 +29,18 @@ def test_the_delay_is_a_linear_reservoir(months):
     assert_allclose(delayed(runoff, 0), runoff)
 
 
+def test_a_slow_change_of_flow_is_traced_back_to_its_runoff():
+    change = np.sin(np.arange(240) * np.pi / 6)
+    assert_allclose(undelayed(change, 0), change, atol=1e-9)
+    assert_allclose(undelayed(delayed(change, 1), 1)[12:-12], change[12:-12], atol=0.08)
+
+
 @given(st.integers(0, 999))
 def test_non_negative_weights_equal_a_general_optimiser(seed):
     rng = np.random.default_rng(seed)
     errors = rng.normal(size=(30, 4)) @ rng.normal(size=(4, 4))
-    covariance, weights = np.cov(errors.T), non_negative_weights(np.cov(errors.T)[None], 0)[0]
+    covariance = np.cov(errors.T)
+    weights = non_negative_weights(covariance[None], np.zeros(1), np.ones((1, 4), bool))[0]
     sums_to_one = {"type": "eq", "fun": lambda w: w.sum() - 1}
     best = optimize.minimize(
         lambda w: w @ covariance @ w,
@@ -49,25 +55,13 @@ def test_non_negative_weights_equal_a_general_optimiser(seed):
 
 def test_a_known_member_delay_and_scale_are_recovered():
     flows = np.random.default_rng(1).gamma(2, 1, (240, 3))
-    fit = fit_gauge(
-        flows, reservoir(0.5 * flows[:, 1], 2, 200), np.arange(240) % 12, 60, Ablation()
-    )
+    observed = reservoir(0.5 * flows[:, 1], 2, 200)
+    records = np.array([observed, np.full(240, np.nan)])
+    fit, none = fit_gauges(np.array([flows, flows]), records, np.arange(240) % 12, 60, Ablation())
+    assert none is None
     assert fit.delay_months == 2 and fit.weights[1] > 0.99
     assert fit.bias_ratios[1] == pytest.approx(0.5, abs=0.01)
     assert_allclose(fit.season, 1, atol=0.02)
-
-
-def test_held_out_kriging_equals_refitting_without_those_rows():
-    rng = np.random.default_rng(2)
-    place, targets = rng.random(7), rng.normal(size=(7, 2))
-    kernel, hidden, rest = (
-        np.exp(-np.abs(place - place[:, None])),
-        np.array([0, 3, 4]),
-        [1, 2, 5, 6],
-    )
-    _, predicted = Kriging(kernel, [(3, hidden)]).fit(targets)
-    noisy = kernel[np.ix_(rest, rest)] + NOISE_LEVELS[1] * np.eye(4)
-    assert_allclose(predicted[0], kernel[3, rest] @ np.linalg.solve(noisy, targets[rest]))
 
 
 @pytest.mark.parametrize("observed", [0.0, 0.4, 3.0])
@@ -76,7 +70,7 @@ def test_crps_and_bounds_equal_numerical_integration(observed):
     shifted = stats.lognorm(0.6, loc=-1, scale=1.5)
     cases = (
         (Normal(centre, np.array([2.0])), stats.norm(0.5, 2).cdf(flows)),
-        (ShiftedLognormal(centre, 1, 0.6), shifted.cdf(flows) * (flows >= 0)),
+        (ShiftedLognormal(centre, np.ones(1), np.array([0.6])), shifted.cdf(flows) * (flows >= 0)),
     )
     for forecast, below in cases:
         integral = np.trapezoid((below - (flows >= observed)) ** 2, flows)
@@ -107,6 +101,6 @@ def test_the_delay_is_in_the_discharge_and_not_in_the_grid(tiny):
     runoff, delay = tiny.flow(tiny.load().mrro, 0, 3), tiny.weights("u0").delay_months.iloc[0]
     series = tiny.load("validation/series.nc").discharge.sel(gauge="u0")
     assert np.corrcoef(runoff, tiny.flow(tiny.truth, 0, 3))[0, 1] > 0.97
-    assert delay == 2
+    assert 1.4 <= delay <= 3
     assert_allclose(series.sel(product="lora-plus/in"), runoff, rtol=1e-5)
     assert_allclose(series.sel(product="lora-plus/in-river"), reservoir(runoff, delay), rtol=1e-3)

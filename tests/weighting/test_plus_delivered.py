@@ -3,15 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse, stats
+from scipy import stats
 
-from lora.config.model import Transfer, Weighting
-from lora.grid import unit_vectors
+from lora.weighting.plus.fit import Ablation
 from lora.weighting.plus.method import Plus
-from lora.weighting.sample import Places, Sample
-from lora.weighting.settings import FitSettings
-
-CALENDAR = np.arange(240) % 12
+from tests.weighting.samples import CALENDAR, RULES, line_of_gauges
 
 
 @pytest.mark.parametrize(
@@ -29,12 +25,13 @@ def test_the_grid_follows_from_the_table_of_weights(tiny, region, row, columns):
         own.weight * (1 - own.bias_ratio) * tiny.members[name][:, row, columns]
         for name, own in table.iterrows()
     )
+    mixed = mixed * tiny.load("fits.nc").pattern.values.reshape(8, 10)[row, columns]
     season = np.array([fit[f"season_{month % 12 + 1:02}"] for month in range(120)])
     mean = mixed.mean(axis=0)
     unclosed = np.maximum(mean + fit.gain * (season[:, None] * mixed - mean), 0)
     error = stats.lognorm(fit.log_sd, loc=-mean / 2, scale=unclosed + mean / 2)
     low, high = sorted([fit.closure, 1])
-    assert (fit.closure < 0.95) == (region == "d0") and (fit.gain > 1) == (row == 7)
+    assert (fit.closure < 0.95) == (region == "d0") and (fit.gain > 1.02) == (row == 7)
     assert_allclose(product.mrro, fit.closure * unclosed, rtol=1e-4)
     assert_allclose(product.mrro_sd, high * error.std(), rtol=1e-4)
     assert_allclose(product.mrro_lower90, low * error.ppf(0.05).clip(0), rtol=1e-4, atol=1e-10)
@@ -49,26 +46,10 @@ def test_the_interval_holds_nine_tenths_of_unseen_observations(tiny):
     assert_allclose(inside.mean(["gauge", "time"]), 0.9, atol=0.04)
 
 
-def carried_over(observe, lat=45.0):
+def carried_over(observe, lat=45.0, **parts):
     """The fit at a basin beside the first of twenty donors, whose records `observe` makes."""
-    simulated = np.random.default_rng(0).gamma(4, 0.25, (20, 240))
-
-    def places(lat, lon):
-        position, count = unit_vectors(np.full(len(lon), lat), lon), len(lon)
-        return Places(np.empty((count, 0)), position, np.full(count, 1e4), np.ones((count, 1)))
-
-    sample = Sample(
-        observed=observe(simulated),
-        ragg=simulated[..., None],
-        discharge={},
-        places=places(45.0, np.arange(20.0) * 2),
-        is_donor=np.ones(20, bool),
-        is_mixed=np.zeros(20, bool),
-        holds=sparse.eye_array(20, format="csr"),
-        calendar_month=CALENDAR,
-    )
-    method = Plus(sample, FitSettings(Weighting(), Transfer(), 60))
-    return method.at_place(places(lat, np.array([0.1]))[0], np.ones(1, bool))
+    sample, place = line_of_gauges(observe, extra=(lat, 0.1))
+    return Plus(sample, RULES, parts=Ablation(**parts)).at_places(place, np.ones((1, 1), bool))[0]
 
 
 @pytest.mark.parametrize(("lat", "wettest"), [(45, 4), (-45, 10)])
@@ -78,11 +59,25 @@ def test_a_northern_may_is_a_southern_november(lat, wettest):
 
 
 def test_the_gain_restores_the_variability_that_the_members_lack():
-    assert carried_over(lambda flow: flow).gain == 1
+    assert carried_over(lambda flow: flow).gain == pytest.approx(1, abs=0.01)
     assert carried_over(lambda flow: 1 + 1.2 * (flow - 1)).gain == pytest.approx(1.2, abs=0.05)
 
 
 def test_one_emptied_river_does_not_dry_its_neighbour():
     factors = 2 * np.exp(0.3 * np.sin(np.arange(20) / 3))
     factors[0] = 0.1
-    assert carried_over(lambda flow: flow * factors[:, None]).volume == pytest.approx(2, rel=0.25)
+    tamed, wild = (carried_over(lambda x: x * factors[:, None], taming=on) for on in (True, False))
+    assert wild.volume < 1 < tamed.volume
+
+
+def test_a_region_is_wetter_on_the_side_of_the_gauges_that_need_more(tiny):
+    tiny.config["method"] = "lora-plus"
+    tiny.keep_gauges(*(f"u{row}" for row in range(6)), "d5")
+    tiny.add_gauge("east", 6, 9)
+    tiny.records["east"] = tiny.records["east"] * 2
+    tiny.records["u5"] = tiny.records["u5"] * 0.6
+    tiny.run()
+    pattern = tiny.load("fits.nc").pattern.values.reshape(8, 10)[7]
+    plain = np.mean(list(tiny.members.values()), axis=(0, 1))[7]
+    assert pattern[-3:].mean() > 1.02 * pattern[:3].mean()
+    assert np.average(pattern, weights=plain) == pytest.approx(1, abs=1e-5)

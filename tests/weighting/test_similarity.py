@@ -2,14 +2,19 @@ import numpy as np
 import pytest
 
 from lora.basins.landscape import Landscape
-from lora.grid import unit_vectors
-from lora.weighting.sample import Places
+from lora.weighting.similarity import dissimilarity, nearest_donors
 
 
 def test_dissimilarity_by_hand_with_missing_attributes():
     attributes = np.array([[0, 0], [1, 2], [np.nan, 2], [np.nan, np.nan]])
-    places = Places(attributes, unit_vectors(np.zeros(4), np.zeros(4)), np.ones(4), np.ones((4, 1)))
-    assert places.dissimilarity(places[0]) == pytest.approx([0, 3, 4, 1000])
+    assert dissimilarity(attributes[:1], attributes)[0] == pytest.approx([0, 3, 4, 1000])
+
+
+def test_a_donor_that_shares_no_member_is_passed_over():
+    takes_part = np.array([[1, 1, 0], [0, 0, 1], [0, 1, 1], [1, 1, 1]], bool)
+    distance = np.array([[1.0, 2, 3, np.inf]])
+    donors, members = nearest_donors(distance, np.ones((1, 3), bool), takes_part, 3)
+    assert donors.tolist() == [[0, 2, -1]] and members.tolist() == [[False, True, False]]
 
 
 def test_the_iqr_leaves_out_deserts_and_cold_cells_and_survives_zero(notes):

@@ -12,6 +12,7 @@ rule fit_regions:
     output:
         weights=OUT / paths.WEIGHTS,
         partial_weights=OUT / paths.PARTIAL_WEIGHTS,
+        fits=OUT / paths.FITS,
         product=WORK / "product.nc",
         mosaic=WORK / "mosaic.nc",
         regions=WORK / "regions.nc",
@@ -20,12 +21,16 @@ rule fit_regions:
     priority: 1
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: MANY
     resources:
         mem_mb=memory_mb(1200, per_member=70),
         runtime=240,
     params:
         method=settings("method"),
+        assimilate=settings("assimilate"),
+        allocation=settings("allocation"),
+        coverage=settings("screening.min_coverage_fraction"),
+        max_area_error=settings("screening.max_area_error_fraction"),
         weighting=settings("weighting"),
         transfer=settings("transfer"),
         min_months=settings("screening.min_months"),
@@ -54,9 +59,10 @@ rule write_runoff:
         mem_mb=memory_mb(1000, per_member=40),
         runtime=240,
     params:
+        member_names=settings("members", list(PLAN.config.members)),
         name=settings("name"),
-        method=settings("method"),
         period=settings("period"),
+        fits_from=settings("fits_from", str(PLAN.config.fits_from or "")),
         code=code("outputs"),
     script:
         "../scripts/write_runoff.py"
@@ -81,3 +87,43 @@ rule write_regions:
         code=code("outputs"),
     script:
         "../scripts/write_regions.py"
+
+
+if PLAN.config.fits_from:
+
+    ruleorder: apply_fits > screen_gauges
+    ruleorder: apply_fits > fit_regions
+    ruleorder: apply_fits > write_regions
+
+    rule apply_fits:
+        """Lay the fits of another run or a release over this period's members."""
+        input:
+            source=user_files("fits_from"),
+            checked=ancient(WORK / "readings.txt"),
+            members=MEMBER_SUMMARIES,
+            values=MEMBER_VALUES,
+            land=WORK / "land.nc",
+        output:
+            tables=[
+                OUT / path
+                for path in (paths.GAUGES, paths.WEIGHTS, paths.PARTIAL_WEIGHTS, paths.REGIONS)
+            ],
+            fits=OUT / paths.FITS,
+            mosaic=WORK / "mosaic.nc",
+            regions=WORK / "regions.nc",
+        log:
+            LOGS / "apply_fits.log",
+        conda:
+            ENVIRONMENT
+        threads: MANY
+        resources:
+            mem_mb=memory_mb(1000, per_member=40),
+            runtime=60,
+        params:
+            fits_from=settings("fits_from", str(PLAN.config.fits_from)),
+            member_names=settings("members", list(PLAN.config.members)),
+            period=settings("period"),
+            stamps=stamps("fits_from"),
+            code=code("updating"),
+        script:
+            "../scripts/apply_fits.py"

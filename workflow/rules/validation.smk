@@ -1,4 +1,16 @@
-PREDICTIONS = [WORK / f"predictions/{name}.nc" for name in PLAN.config.validated_methods]
+from lora.weighting.registry import ASSIMILATED
+
+TESTED = [*PLAN.config.validated_methods, *[ASSIMILATED] * PLAN.config.assimilate]
+PREDICTIONS = [WORK / f"predictions/{name}.nc" for name in TESTED]
+
+
+def fitted_by(wildcards):
+    return PLAN.config.method if wildcards.method == ASSIMILATED else wildcards.method
+
+
+def own_product(wildcards):
+    """The run's product, whose fits spare the job that tests its method from making them again."""
+    return [WORK / "product.nc"] if fitted_by(wildcards) == PLAN.config.method else []
 
 
 rule cross_validate:
@@ -12,6 +24,7 @@ rule cross_validate:
         basins=WORK / "basins.nc",
         flows=WORK / "flows.nc",
         roles=WORK / "roles.nc",
+        product=own_product,
     output:
         predictions=WORK / "predictions/{method}.nc",
     log:
@@ -23,6 +36,7 @@ rule cross_validate:
         mem_mb=memory_mb(1200, per_member=70),
         runtime=240,
     params:
+        fitted_by=fitted_by,
         weighting=settings("weighting"),
         transfer=settings("transfer"),
         min_months=settings("screening.min_months"),

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lora.arrays import BoolArray, FloatArray, has_any, present_mean, ratio
+from lora.weighting.chunks import rows_within
 from lora.weighting.method import FirstPass
 from lora.weighting.sample import Sample
 
@@ -15,31 +16,37 @@ TOLERANCE = 0.02
 LEAST_CLOSURE = 0.05
 
 
-def _pieces(draft: FirstPass) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _pieces(first: FirstPass) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Each basin cut by region: (piece, cell) areas, and each piece's gauge and region."""
-    basins, count = draft.gauge_areas.tocoo(), len(draft.main)
-    inside = draft.region_of_cell[basins.col] >= 0
+    basins, count = first.gauge_areas.tocoo(), len(first.main)
+    inside = first.region_of_cell[basins.col] >= 0
     row, cell, area = basins.row[inside].astype(np.int64), basins.col[inside], basins.data[inside]
-    keys, piece = np.unique(row * count + draft.region_of_cell[cell], return_inverse=True)
+    keys, piece = np.unique(row * count + first.region_of_cell[cell], return_inverse=True)
     areas = sparse.csr_array((area, (piece, cell)), shape=(len(keys), basins.shape[1]))
     return areas, keys // count, keys % count
 
 
 def volume_factors(
-    draft: FirstPass, sample: Sample, level_of: Callable[[int, float], float]
+    first: FirstPass, sample: Sample, level_of: Callable[[int, float], float]
 ) -> tuple[FloatArray, BoolArray]:
     """A factor on each region's runoff, and whether other regions share its gauge's basin.
 
-    `level_of` gives an ungauged region's factor from its long-term mean as drafted.
+    `level_of` gives an ungauged region's factor from its long-term mean in the first pass.
     """
     count = len(sample.observed)
-    pieces, gauge_of, region_of = _pieces(draft)
-    means = draft.means(sparse.vstack([pieces, draft.region_areas[count:]], format="csr"))
-    factors, nested = np.ones(len(draft.main)), np.zeros(len(draft.main), bool)
-    drafted = present_mean(means[len(gauge_of) :], 1).tolist()
-    factors[count:] = [level_of(region, mean) for region, mean in enumerate(drafted, count)]
+    pieces, gauge_of, region_of = _pieces(first)
+    means = first.means(
+        sparse.vstack([pieces, first.region_areas[count:]], format="csr"), np.float32
+    )
+    factors, nested = np.ones(len(first.main)), np.zeros(len(first.main), bool)
+    unscaled = [
+        mean
+        for rows in rows_within(len(first.main) - count, means.shape[1])
+        for mean in present_mean(means[len(gauge_of) + rows].astype(float), 1).tolist()
+    ]
+    factors[count:] = [level_of(region, mean) for region, mean in enumerate(unscaled, count)]
     size, starts = pieces.sum(axis=1), np.searchsorted(gauge_of, np.arange(count + 1))
-    for gauge in np.argsort(draft.gauge_areas.sum(axis=1), kind="stable").tolist():
+    for gauge in np.argsort(first.gauge_areas.sum(axis=1), kind="stable").tolist():
         rows = slice(starts[gauge], starts[gauge + 1])
         covered = size[rows] @ ~np.isnan(means[rows])
         months = (covered > 0) & ~np.isnan(sample.observed[gauge])

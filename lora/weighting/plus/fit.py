@@ -1,18 +1,21 @@
 """A lora-plus fit, and its application to cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Annotated, Any
 
 import numpy as np
 
-from lora.arrays import FloatArray, IntArray
-from lora.weighting.blend import by_cell
-from lora.weighting.forecasts import Z90
+from lora.arrays import Axes, FloatArray, IntArray
+from lora.weighting.blend import assimilated, by_cell, long_term
+from lora.weighting.forecasts import SHIFT, Z90, lognormal_variation
+from lora.weighting.registry import METHODS
 from lora.weighting.weights import Fit
 
-# Errors are lognormal in runoff plus this share of its long-term mean.
-SHIFT = 0.5
 LOG_SD_RANGE = (0.01, 1.5)
+UNCALIBRATED_LOG_SD = 0.5  # where there is no gauge at all to learn from
+_SCALARS = ("gain", "closure", "delay_months", "log_sd")
+_SEASONS = tuple(f"season_{month:02}" for month in range(1, 13))
 
 
 @dataclass(frozen=True)
@@ -23,18 +26,26 @@ class Ablation:
     season: bool = True
     weights: bool = True
     volume: bool = True
+    pattern: bool = True
     taming: bool = True
     gain: bool = True
     local_interval: bool = True
+    learning: bool = True
+    linear: bool = True
     distance: bool = True
     similarity: bool = True
 
 
 @dataclass(frozen=True)
 class PlusFit(Fit):
-    """μ = closure · max(m + gain · (season · Σ w (1 − ρ) x − m), 0), m being the sum's mean."""
+    """μ = closure · max(m + gain · (season · p Σ w (1 − ρ) x − m), 0).
 
-    season: FloatArray = field(default_factory=lambda: np.ones(12))
+    p is the cell's pattern, and m the long-term mean of p Σ w (1 − ρ) x.
+    """
+
+    season: Annotated[FloatArray, Axes("calendar_month")] = field(
+        default_factory=lambda: np.ones(12)
+    )
     gain: float = 1.0
     closure: float = 1.0
     delay_months: float = 0.0
@@ -42,71 +53,107 @@ class PlusFit(Fit):
     volume: float = np.nan  # the long-term mean of the basin
 
     def extra_columns(self) -> dict[str, float]:
-        own = {
-            name: float(getattr(self, name))
-            for name in ("gain", "closure", "delay_months", "log_sd")
-        }
-        return own | {
-            f"season_{month:02}": value for month, value in enumerate(self.season.tolist(), 1)
-        }
+        own = {name: float(getattr(self, name)) for name in _SCALARS}
+        return own | dict(zip(_SEASONS, self.season.tolist(), strict=True))
+
+    @classmethod
+    def from_columns(cls, common: Fit, columns: Mapping[str, float]) -> "PlusFit":
+        own: dict[str, Any] = {name: columns[name] for name in _SCALARS}
+        return cls(**vars(common), **own, season=np.array([columns[name] for name in _SEASONS]))
 
 
 def stretched(runoff: FloatArray, mean: FloatArray, gain: FloatArray | float) -> FloatArray:
+    """max(m + gain · (r − m), 0)"""
     return np.maximum(mean + gain * (runoff - mean), 0)
 
 
-def log_errors(centre: FloatArray, observed: FloatArray, mean: FloatArray | float) -> FloatArray:
-    """The errors that `log_sd` describes, over the months that have both series."""
-    shift = np.maximum(SHIFT * mean, 1e-30)
-    errors = np.log((observed + shift) / (np.maximum(centre, 0) + shift))
-    return errors[~np.isnan(errors)]
+def log_errors(centre: FloatArray, observed: FloatArray, mean: FloatArray) -> FloatArray:
+    """The (gauge, month) errors that `log_sd` describes, for gauges of this long-term mean."""
+    shift = np.maximum(SHIFT * mean, 1e-30)[:, None]
+    return np.log((np.maximum(observed, 0) + shift) / (np.maximum(centre, 0) + shift))
 
 
-def log_sd_covering(errors: FloatArray, inflation: float = 1.0) -> float:
-    """The deviation whose 90 % interval holds 90 % of the errors, whatever their shape."""
-    position = min(int(0.9 * (len(errors) + 1)), len(errors) - 1)
-    return float(
-        np.clip(np.partition(np.abs(errors), position)[position] / Z90 * inflation, *LOG_SD_RANGE)
-    )
+def log_sd_covering(errors: FloatArray, inflation: FloatArray | float = 1.0) -> FloatArray:
+    """For each row, the deviation whose 90 % interval holds 90 % of its errors. NaN is a gap."""
+    count = (~np.isnan(errors)).sum(axis=1)
+    position = np.minimum((0.9 * (count + 1)).astype(int), count - 1)
+    size = np.sort(np.abs(errors), axis=1)[np.arange(len(errors)), position]
+    return np.clip(size / Z90 * inflation, *LOG_SD_RANGE)
+
+
+def log_sd_at(typical: float, log_size: FloatArray) -> FloatArray:
+    """The `log_sd` of places whose kriged log size of error is this."""
+    return np.clip(typical * np.exp(np.clip(log_size, -1, 1)), *LOG_SD_RANGE)
 
 
 class PlusTable:
-    fields: tuple[str, ...] = ("mrro", "mrro_sd", "mrro_lower90", "mrro_upper90")
+    """lora-plus's fits as tables, one row to a fit."""
+
+    fields = METHODS["lora-plus"].fields
 
     def __init__(self, fits: Sequence[PlusFit]) -> None:
-        self.combined = np.array([fit.weights * (1 - fit.bias_ratios) for fit in fits])
+        ratios = np.array([fit.bias_ratios for fit in fits])
+        self.combined = np.array([fit.weights for fit in fits]) * (1 - ratios)
         self.season = np.array([fit.season for fit in fits])
-        self.scalars = np.array([(f.gain, f.closure, f.beta, np.exp(Z90 * f.log_sd)) for f in fits])
+        scalars = np.array([(fit.gain, fit.closure, fit.beta, fit.log_sd) for fit in fits])
+        self.scalars = np.column_stack([scalars, np.exp(Z90 * scalars[:, -1])])
 
-    def blend(self, fit_of_cell: IntArray, member_means: FloatArray) -> "PlusBlend":
-        return PlusBlend(self, fit_of_cell, member_means)
+    def blend(
+        self, fit_of_cell: IntArray, member_means: FloatArray, pattern: FloatArray | None
+    ) -> "PlusBlend":
+        """The fits laid out by cell."""
+        return PlusBlend(self, fit_of_cell, member_means, pattern)
 
 
 class PlusBlend:
-    def __init__(self, table: PlusTable, fit_of_cell: IntArray, member_means: FloatArray) -> None:
-        self._combined, self._season = (
-            by_cell(table.combined, fit_of_cell),
-            by_cell(table.season, fit_of_cell),
+    """lora-plus's `Blend`."""
+
+    def __init__(
+        self,
+        table: PlusTable,
+        fit_of_cell: IntArray,
+        member_means: FloatArray,
+        pattern: FloatArray | None,
+    ) -> None:
+        self._combined = by_cell(table.combined, fit_of_cell)
+        if pattern is not None:
+            self._combined *= pattern
+        self._season = by_cell(table.season, fit_of_cell)
+        self._gain, self._closure, self._beta, self._log_sd, self._upper_factor = by_cell(
+            table.scalars, fit_of_cell
         )
-        self._gain, self._closure, self._beta, self._reach = by_cell(table.scalars, fit_of_cell)
-        means = np.nan_to_num(member_means).astype(np.float32)
-        self._mean = np.maximum(np.einsum("kc,ck->c", self._combined, means), 0)
+        self._mean = long_term(self._combined, member_means)
 
-    def _unclosed(self, values: FloatArray, calendar_month: int) -> FloatArray:
-        merged = np.einsum("kc,kc->c", self._combined, values) * self._season[calendar_month]
-        return stretched(merged, self._mean, self._gain)
+    def _unclosed(self, values: FloatArray, month: int, change: FloatArray | None) -> FloatArray:
+        merged = np.einsum("kc,kc->c", self._combined, values) * self._season[month]
+        return assimilated(stretched(merged, self._mean, self._gain), self._mean, change)
 
-    def runoff(self, values: FloatArray, calendar_month: int) -> FloatArray:
-        return self._closure * self._unclosed(values, calendar_month)
+    def runoff(
+        self, values: FloatArray, calendar_month: int, change: FloatArray | None = None
+    ) -> FloatArray:
+        """μ of `PlusFit`."""
+        return self._closure * self._unclosed(values, calendar_month, change)
 
-    def fields(self, values: FloatArray, calendar_month: int) -> tuple[FloatArray, ...]:
-        unclosed, shift = self._unclosed(values, calendar_month), SHIFT * self._mean
+    def fields(
+        self,
+        values: FloatArray,
+        calendar_month: int,
+        change: FloatArray | None = None,
+        narrowing: FloatArray | None = None,
+    ) -> tuple[FloatArray, ...]:
+        """μ, its deviation, and the bounds of its 90 % interval."""
+        unclosed, shift = self._unclosed(values, calendar_month, change), SHIFT * self._mean
+        beta, factor = self._beta, self._upper_factor
+        if narrowing is not None:
+            log_sd, narrower = self._log_sd * narrowing, narrowing < 1
+            beta = np.where(narrower, lognormal_variation(log_sd), beta)
+            factor = np.where(narrower, np.exp(Z90 * log_sd), factor)
         # A reach scaled to match its gauge is no surer for it, so the interval spans both.
         low, high = np.minimum(self._closure, 1), np.maximum(self._closure, 1)
         median = unclosed + shift
         return (
             self._closure * unclosed,
-            high * self._beta * median,
-            low * np.maximum(median / self._reach - shift, 0),
-            high * (median * self._reach - shift),
+            high * beta * median,
+            low * np.maximum(median / factor - shift, 0),
+            high * (median * factor - shift),
         )

@@ -1,11 +1,13 @@
-"""The lora-plus fit at a gauge: what is fitted is what the grid applies."""
+"""The lora-plus fit at gauges, many at a time: what is fitted is what the grid applies."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
 
-from lora.arrays import FloatArray, IntArray, present_mean, ratio
+from lora.arrays import BoolArray, FloatArray, IntArray, present_mean, ratio
+from lora.weighting.delay import DELAYS_MONTHS, delayed
 from lora.weighting.forecasts import lognormal_variation
-from lora.weighting.plus.delay import DELAYS_MONTHS, delayed
 from lora.weighting.plus.fit import Ablation, PlusFit, log_errors, log_sd_covering
 from lora.weighting.weights import sharing_enough
 
@@ -15,102 +17,176 @@ _SEASON_PRIOR_YEARS = 2
 _FITTED_PARAMETERS = 12
 # A member far drier than the rest is mostly noise, which scaling it up would magnify.
 _DRIEST_USABLE = 0.01
+_ROUNDING = 1e-12
+_LEFT_OUT = "a member with almost no flow, or few shared months, was left out"
 
 
-def non_negative_weights(covariances: FloatArray, shrinkage: float) -> FloatArray:
-    """For each A, shrunk towards its diagonal, the w ≥ 0 with Σ w = 1 that minimises wᵀAw."""
-    count = covariances.shape[-1]
-    identity = np.eye(count)
-    scaled = ratio(covariances, np.einsum("nkk->n", covariances)[:, None, None], 0)
-    roots = np.linalg.cholesky(scaled * (1 - shrinkage * (1 - identity)) + 1e-12 * identity)
-    targets = np.linalg.solve(roots, np.ones((len(roots), count, 1)))[..., 0]
-    pairs = zip(roots, targets, strict=True)
-    weights = np.array([nnls(root.T, target, maxiter=30 * count)[0] for root, target in pairs])
+def _non_negative(curvature: FloatArray, slope: FloatArray) -> FloatArray:
+    """For each positive definite A and each b, the x ≥ 0 that minimises xᵀAx − 2 bᵀx."""
+    found = np.linalg.solve(curvature, slope[..., None])[..., 0]
+    rows = np.flatnonzero((found < 0).any(axis=1))
+    roots = np.linalg.cholesky(curvature[rows])
+    targets = np.linalg.solve(roots, slope[rows, :, None])[..., 0]
+    for row, root, target in zip(rows.tolist(), roots, targets, strict=True):
+        found[row] = nnls(root.T, target, maxiter=30 * len(target))[0]
+    return found
+
+
+def non_negative_weights(
+    covariances: FloatArray, shrinkage: FloatArray, members: BoolArray
+) -> FloatArray:
+    """For each A, shrunk towards its diagonal, the w ≥ 0 with Σ w = 1 that minimises wᵀAw.
+
+    Every argument has a row for each A. Only `members` get any weight.
+    """
+    identity = np.eye(members.shape[1])
+    used = covariances * (members[:, :, None] & members[:, None])
+    scaled = ratio(used, np.einsum("nkk->n", used)[:, None, None], 0)
+    shrunk = scaled * (1 - shrinkage[:, None, None] * (1 - identity))
+    weights = _non_negative(
+        shrunk + identity * np.where(members, _ROUNDING, 1)[:, None], 1.0 * members
+    )
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _credible_share(before: float, after: float, parameters: int, months: int) -> float:
-    """James–Stein: how much of a fit to keep, given the squared errors before and after it."""
-    by_chance = parameters * after / months
-    return max(1 - by_chance / (before - after), 0) if before > after else 0.0
+def _quadratic(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
+    return np.asarray(np.einsum("...k,...kl,...l->...", vectors, matrices, vectors))
+
+
+@dataclass(frozen=True)
+class _Records:
+    """Gauges' records, which are zero but in the (gauge, month) places that are `used`."""
+
+    flow: FloatArray
+    used: BoolArray
+    members: BoolArray
+
+    @property
+    def months(self) -> IntArray:
+        return np.asarray(self.used.sum(axis=1))
+
+    def credible_share(
+        self, before: FloatArray, after: FloatArray, parameters: IntArray | int
+    ) -> FloatArray:
+        """James–Stein: how much of a fit to keep, given the squared errors before and after it."""
+        by_chance = parameters * np.maximum(after, 0) / self.months
+        return np.maximum(1 - ratio(by_chance, np.maximum(before - after, 0), 1), 0)[:, None]
 
 
 def _best_mix(
-    flows: FloatArray, q: FloatArray, months: IntArray, delays: FloatArray
-) -> tuple[int, FloatArray, FloatArray]:
-    """The best of the delays, with its weights and scales. `flows` is (member, month)."""
-    routed = delayed(flows, delays[:, None])[..., months]
-    scales = ratio(q.mean(), routed.mean(axis=-1), 0)
-    errors = routed * scales[..., None] - q
-    covariances = errors @ errors.transpose(0, 2, 1)
-    weights = non_negative_weights(covariances, min(1, max(_LEAST_SHRINKAGE, len(flows) / len(q))))
-    best = int(np.einsum("nk,nkl,nl->n", weights, covariances, weights).argmin())
-    covariance, fitted, equal = (
-        covariances[best],
-        weights[best],
-        np.full(len(flows), 1 / len(flows)),
+    flows: FloatArray, records: _Records, choices: IntArray
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """The best of each gauge's `choices` of delay, with its weights and the members' scales.
+
+    `flows` is (gauge, member, month), and `choices` are positions in `DELAYS_MONTHS`.
+    """
+    q, members, (count, options) = records.flow, records.members, choices.shape
+    routed = delayed(flows[:, None], DELAYS_MONTHS[choices][..., None])
+    routed *= records.used[:, None, None]
+    scales = ratio(q.sum(axis=1)[:, None, None], routed.sum(axis=-1), 0)
+    # Σ (s x − q)(s x − q)ᵀ, multiplied out so that the long series are passed over only once.
+    with_record = scales * (routed @ q[:, None, :, None])[..., 0]
+    covariances = routed @ routed.swapaxes(2, 3) * scales[..., None] * scales[..., None, :]
+    covariances -= with_record[..., None] + with_record[..., None, :]
+    covariances += (q**2).sum(axis=1)[:, None, None, None] * (
+        1 + _ROUNDING * np.eye(flows.shape[1])
     )
-    errors_of = [float(w @ covariance @ w) for w in (equal, fitted)]
-    share = _credible_share(errors_of[0], errors_of[1], max(int((fitted > 0).sum()) - 1, 1), len(q))
-    return best, equal + share * (fitted - equal), scales[best]
+    shrinkage = np.clip(members.sum(axis=1) / records.months, _LEAST_SHRINKAGE, 1)
+    weights = non_negative_weights(
+        np.concatenate(covariances), shrinkage.repeat(options), members.repeat(options, axis=0)
+    ).reshape(scales.shape)
+    best = np.arange(count), _quadratic(covariances, weights).argmin(axis=1)
+    fitted, equal = weights[best], members / members.sum(axis=1, keepdims=True)
+    before, after = (_quadratic(covariances[best], w) for w in (equal, fitted))
+    share = records.credible_share(before, after, np.maximum((fitted > 0).sum(axis=1) - 1, 1))
+    return choices[best], equal + share * (fitted - equal), scales[best]
 
 
 def _season(
-    merged: FloatArray, q: FloatArray, months: IntArray, calendar: IntArray, delay: float
+    merged: FloatArray, records: _Records, calendar: IntArray, delay: FloatArray
 ) -> FloatArray:
-    by_month = delayed(merged * (calendar == np.arange(12)[:, None]), delay)[:, months].T
-    prior = np.sqrt(_SEASON_PRIOR_YEARS * (by_month**2).sum() / len(q))
-    if not prior > 0:
-        return np.ones(12)
-    design, target = np.vstack([by_month / prior, np.eye(12)]), np.append(q / prior, np.ones(12))
-    fitted = nnls(design, target, maxiter=400)[0]
+    """(gauge, 12) factors on the merged runoff, by ridge regression towards one."""
+    by_month = delayed(merged[:, None] * (calendar == np.arange(12)[:, None]), delay[:, None])
+    by_month *= records.used[:, None]
+    products = by_month @ by_month.swapaxes(1, 2)
+    prior = _SEASON_PRIOR_YEARS * np.einsum("nkk->n", products) / records.months
+    prior = np.where(prior > 0, prior, 1)[:, None]
+    with_record = (by_month @ records.flow[..., None])[..., 0]
+    fitted = _non_negative(products / prior[..., None] + np.eye(12), with_record / prior + 1)
     before, after = (
-        float(((by_month @ factors - q) ** 2).sum()) for factors in (np.ones(12), fitted)
+        (((factors[:, None] @ by_month)[:, 0] - records.flow) ** 2).sum(axis=1)
+        for factors in (np.ones_like(fitted), fitted)
     )
-    return np.asarray(1 + _credible_share(before, after, 11, len(q)) * (fitted - 1))
+    return 1 + records.credible_share(before, after, 11) * (fitted - 1)
 
 
-def fit_gauge(
+def _mean_over(values: FloatArray, months: BoolArray) -> FloatArray:
+    return ratio(np.where(months, values, 0).sum(axis=-1), months.sum(axis=-1))
+
+
+def _choose_members(
+    flows: FloatArray, observed: FloatArray, least_months: int
+) -> tuple[BoolArray, BoolArray]:
+    """The (gauge, member) pairs to fit, and whether each gauge left out one that has values."""
+    present = ~np.isnan(flows) & ~np.isnan(observed)[:, None]
+    means = _mean_over(flows, present)
+    members = means > np.fmax(_DRIEST_USABLE * present_mean(means, 1), 0)[:, None]
+    shared = (present | ~members[..., None]).all(axis=1).sum(axis=1)
+    for gauge in np.flatnonzero(shared < least_months).tolist():
+        members[gauge] = sharing_enough(present[gauge].T & members[gauge], least_months)
+    return members, (~np.isnan(means) & ~members).any(axis=1)
+
+
+def fit_gauges(
     ragg: FloatArray, observed: FloatArray, calendar: IntArray, least_months: int, parts: Ablation
-) -> PlusFit | None:
-    """`ragg` is (month, member). None if no member with any flow meets the record."""
-    means = present_mean(ragg + 0 * observed[:, None], 0)
-    wet = means > max(_DRIEST_USABLE * float(present_mean(means)), 0)
-    present = ~np.isnan(ragg + observed[:, None]) & wet
-    members = sharing_enough(present, least_months)
-    if not members.any():
-        return None
-    months = np.flatnonzero(present[:, members].all(axis=1))
-    flows, q = ragg[:, members].T + 0 * ragg[:, members].sum(axis=1), observed[months]
-    delays = DELAYS_MONTHS if parts.delay else DELAYS_MONTHS[:1]
-    season: FloatArray = np.ones(12)
-    # Weights and delay, then season; then both once more, near the delay already found.
-    for _ in range(2 if parts.season else 1):
-        best, weights, scales = _best_mix(flows * season[calendar], q, months, delays)
-        delay, delays = float(delays[best]), delays[max(best - 1, 0) : best + 2]
-        merged = (weights * scales) @ flows
+) -> list[PlusFit | None]:
+    """Fits from (gauge, month, member) Ragg. None where no wet member meets the record."""
+    flows = np.ascontiguousarray(ragg.swapaxes(1, 2), float)
+    members, left_out = _choose_members(flows, observed, least_months)
+    fits: list[PlusFit | None] = [None] * len(flows)
+    if not len(rows := np.flatnonzero(members.any(axis=1))):
+        return fits
+    members, flows = members[rows], np.where(members[rows, :, None], flows[rows], 0)
+    complete = ~np.isnan(flows).any(axis=1)
+    flows = np.where(complete[:, None], flows, _mean_over(flows, complete[:, None])[..., None])
+    used = complete & ~np.isnan(observed[rows])
+    records = _Records(np.where(used, observed[rows], 0), used, members)
+
+    # Weights with every second delay, then the season; then both once more, near that delay.
+    longest = (len(DELAYS_MONTHS) - 1) * parts.delay
+    season: FloatArray = np.ones((len(rows), 12))
+    choices: IntArray = np.tile(np.arange(0, longest + 1, 2), (len(rows), 1))
+    for _ in range(2):
+        best, weights, scales = _best_mix(flows * season[:, None, calendar], records, choices)
+        delay, choices = DELAYS_MONTHS[best], np.clip(best[:, None] + [-1, 0, 1], 0, longest)
+        merged = ((weights * scales)[:, None] @ flows)[:, 0]
         if parts.season:
-            season = _season(merged, q, months, calendar, delay)
-    series = delayed(np.maximum(merged * season[calendar], 0), delay)
-    level = float(ratio(q.mean(), series[months].mean(), 1))
+            season = _season(merged, records, calendar, delay)
+
+    seasonal = merged * season[:, calendar]
+    series = delayed(np.maximum(seasonal, 0), delay)
+    level = ratio(_mean_over(records.flow, used), _mean_over(series, used), 1)
+    volume = level * _mean_over(series, complete)
     # Errors in sample understate those outside it, the more so the shorter the record.
-    spent = min(_FITTED_PARAMETERS, len(q) / 3)
-    errors = log_errors(level * series, observed, level * float(present_mean(series)))
-    log_sd = log_sd_covering(errors, np.sqrt((len(q) + spent) / (len(q) - spent)))
-    # The factors keep the merged mean, so that ρ says what happens to each member's volume.
-    neutral = float(ratio(present_mean(merged * season[calendar]), present_mean(merged), 1)) or 1.0
-    all_weights, bias_ratios = np.zeros((2, len(members)))
-    all_weights[members], bias_ratios[members] = weights, 1 - scales * level * neutral
-    left_out = (~np.isnan(means) & ~members).any()
-    return PlusFit(
-        members,
-        all_weights,
-        bias_ratios,
-        beta=lognormal_variation(log_sd),
-        remarks=("a member with almost no flow, or few shared months, was left out",)
-        * bool(left_out),
-        season=season / neutral,
-        delay_months=delay,
-        log_sd=log_sd,
-        volume=level * float(present_mean(series)),
+    spent = np.minimum(_FITTED_PARAMETERS, records.months / 3)
+    log_sd = log_sd_covering(
+        log_errors(level[:, None] * series, np.where(used, records.flow, np.nan), volume),
+        np.sqrt((records.months + spent) / (records.months - spent)),
     )
+    # The factors keep the merged mean, so that ρ says what happens to each member's volume.
+    neutral = ratio(_mean_over(seasonal, complete), _mean_over(merged, complete), 1)[:, None]
+    neutral[neutral == 0] = 1
+    ratios, beta = (1 - scales * level[:, None] * neutral) * members, lognormal_variation(log_sd)
+    for n, row in enumerate(rows.tolist()):
+        fits[row] = PlusFit(
+            members[n],
+            weights[n],
+            ratios[n],
+            beta=float(beta[n]),
+            remarks=(_LEFT_OUT,) if left_out[row] else (),
+            season=season[n] / neutral[n],
+            delay_months=float(delay[n]),
+            log_sd=float(log_sd[n]),
+            volume=float(volume[n]),
+        )
+    return fits

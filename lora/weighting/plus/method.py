@@ -1,140 +1,141 @@
 """lora-plus: non-negative weights, a season and a delay at gauges, kriged to other basins."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import cast
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, has_any, present_mean
-from lora.errors import note
-from lora.weighting.forecasts import Forecast, ShiftedLognormal
+from lora.arrays import BoolArray, FloatArray, IntArray
+from lora.parallel import Workers
+from lora.weighting.chunks import rows_within
+from lora.weighting.forecasts import ShiftedLognormal
+from lora.weighting.lesson import Lesson
 from lora.weighting.method import BasinPart, FirstPass, Method
+from lora.weighting.places import Places
 from lora.weighting.plus.closure import LEAST_CLOSURE, volume_factors
-from lora.weighting.plus.delay import delayed
-from lora.weighting.plus.fit import SHIFT, Ablation, PlusFit, PlusTable
-from lora.weighting.plus.gauged import fit_gauge
-from lora.weighting.plus.transfer import Kernel, Regression
-from lora.weighting.registry import RIVER
-from lora.weighting.sample import Place, Sample
+from lora.weighting.plus.fit import Ablation, PlusFit, PlusTable
+from lora.weighting.plus.gauged import fit_gauges
+from lora.weighting.plus.transfer import Regression, plain_fits
+from lora.weighting.sample import Sample
 from lora.weighting.settings import FitSettings
+from lora.weighting.travel import BasinSurface
 from lora.weighting.weights import Fit
 
-MOST_DONORS = 1500
-# Up to this many gauges, each is left out by itself. Beyond, a tenth are left out together.
-_LEAVE_ONE_OUT_GAUGES = 150
 _ALL_PARTS = Ablation()
+_LOSING = "the gauges upstream already carry the observed flow, so runoff is held at 5 %"
 
 
-def _level(fit: Fit, drafted_mean: float) -> float:
-    """What brings an ungauged basin to its predicted volume, after season and clipping."""
-    carried_over = bool(fit.donors) and drafted_mean > 0
-    return cast(PlusFit, fit).volume / drafted_mean if carried_over else 1.0
+def _own(fits: Sequence[Fit]) -> Sequence[PlusFit]:
+    return cast(Sequence[PlusFit], fits)
 
 
 class Plus(Method):
-    def __init__(self, sample: Sample, rules: FitSettings, parts: Ablation = _ALL_PARTS) -> None:
-        super().__init__(sample, rules)
-        self._parts, self._kernel = parts, Kernel(sample.places, parts)
-        self._own: dict[int, PlusFit | None] = {}
-        self._regressions: dict[int | None, Regression] = {}
+    """lora-plus, less any `parts` that are switched off."""
 
-    def _own_fit(self, gauge: int) -> PlusFit | None:
-        if gauge not in self._own:
-            self._own[gauge] = self._fit(self.sample.ragg[gauge], self.sample.observed[gauge])
-        return self._own[gauge]
+    fit_type = PlusFit
 
-    def _fit(self, ragg: FloatArray, observed: FloatArray) -> PlusFit | None:
-        calendar, least = self.sample.calendar_month, self.rules.min_months
-        return fit_gauge(ragg.astype(float), observed, calendar, least, self._parts)
+    def __init__(
+        self,
+        sample: Sample,
+        rules: FitSettings,
+        workers: Workers | None = None,
+        parts: Ablation = _ALL_PARTS,
+    ) -> None:
+        super().__init__(sample, rules, workers)
+        self._parts, self._regressions = parts, dict[int | None, Regression | None]()
 
-    def at_gauge(self, gauge: int, available: BoolArray, observed: FloatArray) -> Fit | None:
-        if available.all() and np.array_equal(
-            observed, self.sample.observed[gauge], equal_nan=True
-        ):
-            return self._own_fit(gauge)
-        return self._fit(np.where(available, self.sample.ragg[gauge], np.nan), observed)
+    def at_gauges(
+        self, gauges: IntArray, available: BoolArray, observed: FloatArray
+    ) -> list[PlusFit | None]:
+        sample, least = self.sample, self.rules.min_months
 
-    @cached_property
-    def _nested(self) -> list[IntArray]:
-        return [
-            np.flatnonzero(self.sample.nested_with(g)) for g in range(len(self.sample.observed))
-        ]
+        def fit(rows: IntArray) -> list[PlusFit | None]:
+            ragg = np.where(available[rows, None], sample.ragg[gauges[rows]], np.nan)
+            return fit_gauges(ragg, observed[rows], sample.calendar_month, least, self._parts)
 
-    @cached_property
-    def _folds(self) -> tuple[IntArray, list[set[int]]]:
-        """Each gauge's fold, and what each fold hides: its gauges and all nested with them."""
-        count = len(self._nested)
-        room = count // 10 if count > _LEAVE_ONE_OUT_GAUGES else 0
-        fold_of, hidden = np.empty(count, int), list[set[int]]()
-        for gauge in sorted(range(count), key=lambda gauge: -len(self._nested[gauge])):
-            own = set(self._nested[gauge].tolist())
-            joined = [len(fold | own) for fold in hidden]
-            fitting = [
-                n for n, size in enumerate(joined) if size <= max(room, 2 * len(own) * bool(room))
-            ]
-            if not fitting:
-                fitting = [len(hidden)]
-                hidden.append(set())
-            fold_of[gauge] = min(fitting, key=lambda n: len(own - hidden[n]))
-            hidden[fold_of[gauge]] |= own
-        return fold_of, hidden
+        chunks = rows_within(len(gauges), 4 * sample.ragg[0].size)
+        return list(itertools.chain(*self.workers.map(fit, chunks)))
 
-    def _regression(self, hidden: int | None) -> Regression:
-        fold = None if hidden is None else int(self._folds[0][hidden])
-        if fold not in self._regressions:
-            excluded = set() if fold is None else self._folds[1][fold]
-            # A heterogeneous basin is like no other, but still informs its neighbours.
-            teachers = np.flatnonzero(self.sample.is_donor | self.sample.is_mixed).tolist()
-            donors = [gauge for gauge in teachers if gauge not in excluded]
-            if len(donors) > MOST_DONORS:
-                note(f"lora-plus learns from the {MOST_DONORS} donors with the longest records.")
-                months = (~np.isnan(self.sample.observed)).sum(axis=1)
-                donors = sorted(sorted(donors, key=lambda gauge: -months[gauge])[:MOST_DONORS])
-            fits = {gauge: fit for gauge in donors if (fit := self._own_fit(gauge))}
-            self._regressions[fold] = Regression(
-                self.sample,
-                self._kernel,
-                np.array(list(fits), int),
-                list(fits.values()),
-                self._nested,
-                self._parts,
+    def _learned(self, fold: int | None) -> Regression | None:
+        own = self.own_fits
+        if not (lesson := Lesson.of(self.sample, fold, np.array([fit is not None for fit in own]))):
+            return None
+        return Regression(lesson, cast(list[PlusFit], [own[n] for n in lesson.gauges]), self._parts)
+
+    def _by_fold(
+        self, hidden: IntArray | None, count: int
+    ) -> list[tuple[Regression | None, IntArray]]:
+        """Each fold's regression, or None if it has no teacher, with the rows that it serves."""
+        folds = self.sample.by_fold(hidden, count)
+        if new := [fold for fold in folds if fold not in self._regressions]:
+            # The first fills the caches that all of them share.
+            self._regressions[new[0]] = self._learned(new[0])
+            others = self.workers.map(self._learned, new[1:])
+            self._regressions.update(zip(new[1:], others, strict=True))
+        return [(self._regressions[fold], rows) for fold, rows in folds.items()]
+
+    def at_places(
+        self, places: Places, available: BoolArray, hidden: IntArray | None = None
+    ) -> list[Fit]:
+        def fit(task: tuple[Regression | None, IntArray]) -> list[PlusFit]:
+            regression, rows = task
+            if not regression:
+                return plain_fits(places[rows], available[rows])
+            return regression.fits(
+                places[rows], available[rows], None if hidden is None else hidden[rows]
             )
-        return self._regressions[fold]
 
-    def at_place(self, place: Place, available: BoolArray, hidden: int | None = None) -> Fit:
-        return self._regression(hidden).fit(place, available)
+        tasks = [
+            (regression, rows[chunk])
+            for regression, rows in self._by_fold(hidden, len(places))
+            for chunk in rows_within(len(rows), len(self.sample.places) // 2)
+        ]
+        found = dict[int, Fit]()
+        for (_, rows), fits in zip(tasks, self.workers.map(fit, tasks), strict=True):
+            found.update(zip(rows.tolist(), fits, strict=True))
+        return [found[row] for row in range(len(places))]
 
-    def coefficients(self, fits: Sequence[Fit]) -> PlusTable:
-        return PlusTable(cast(Sequence[PlusFit], fits))
+    def log_pattern(self, cells: IntArray, hidden: IntArray | None = None) -> FloatArray:
+        logs = np.zeros(len(cells))
+        for regression, rows in self._by_fold(hidden, len(cells)):
+            if regression and self._parts.pattern:
+                logs[rows] = regression.log_pattern(cells[rows])
+        return logs
 
-    def finish(self, draft: FirstPass) -> Callable[[int, Fit], Fit]:
+    @staticmethod
+    def coefficients(fits: Sequence[Fit]) -> PlusTable:
+        return PlusTable(_own(fits))
+
+    def level(self, fit: Fit, merged_mean: float) -> float:
+        """What brings an ungauged basin to its predicted volume, after season and clipping."""
+        carried_over = bool(fit.donors) and merged_mean > 0
+        return cast(PlusFit, fit).volume / merged_mean if carried_over else 1.0
+
+    def finish(self, first: FirstPass) -> Callable[[int, Fit], Fit]:
+        """Each region is scaled to its observed volume, or else to its predicted one."""
         factors, nested = volume_factors(
-            draft, self.sample, lambda region, mean: _level(draft.main[region], mean)
+            first, self.sample, lambda region, mean: self.level(first.main[region], mean)
         )
 
         def finished(region: int, fit: Fit) -> Fit:
             factor = float(factors[region])
             if not nested[region]:
                 return replace(fit, bias_ratios=(1 - factor * (1 - fit.bias_ratios)) * fit.members)
-            losing = "the gauges upstream already carry the observed flow, so runoff is held at 5 %"
-            remarks = (*fit.remarks, losing) if factor == LEAST_CLOSURE else fit.remarks
+            remarks = (*fit.remarks, _LOSING) if factor == LEAST_CLOSURE else fit.remarks
             return replace(cast(PlusFit, fit), closure=factor, remarks=remarks)
 
         return finished
 
-    def forecasts(self, parts: Sequence[BasinPart], whole: Fit) -> dict[str, Forecast]:
-        fit, runoff = cast(PlusFit, whole), np.zeros(len(parts[0].runoff))
-        for part in parts:
-            # As `finish` does for a receptor. A gauge's own fit has no donors, and stays.
-            available = has_any(part.ragg, 0)
-            level = (
-                _level(part.fit_for(available), float(present_mean(part.runoff)))
-                if fit.donors
-                else 1
-            )
-            runoff += part.share * level * part.runoff
-        flows = {"": runoff, RIVER: np.maximum(delayed(runoff, fit.delay_months), 0)}
-        shift = SHIFT * float(present_mean(runoff))
-        return {form: ShiftedLognormal(flow, shift, fit.log_sd) for form, flow in flows.items()}
+    def forecast(
+        self, runoff: FloatArray, parts: Sequence[Sequence[BasinPart]], wholes: Sequence[Fit]
+    ) -> ShiftedLognormal:
+        return ShiftedLognormal.of(runoff, np.array([fit.log_sd for fit in _own(wholes)]))
+
+    def delays(self, fits: Sequence[Fit]) -> FloatArray:
+        return np.array([fit.delay_months for fit in _own(fits)])
+
+    def basin_surface(self) -> BasinSurface | None:
+        ((regression, _),) = self._by_fold(None, 0)
+        return regression.basin_surface() if regression else None

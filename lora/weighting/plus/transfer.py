@@ -1,96 +1,53 @@
-"""Carrying volume, weights, season and delay from the donors to ungauged basins."""
+"""Carrying volume, weights, season, delay, gain and error size from gauges to other basins."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, present_mean, present_median, ratio
-from lora.grid import distance_km
+from lora.arrays import BoolArray, FloatArray, IntArray, present_mean, ratio
 from lora.skill import Pair
+from lora.weighting.chunks import rows_within
+from lora.weighting.delay import delayed
 from lora.weighting.forecasts import lognormal_variation
-from lora.weighting.method import NO_DONOR
-from lora.weighting.plus.delay import DELAYS_MONTHS, delayed
+from lora.weighting.kriging import weighted_sum
+from lora.weighting.lesson import Lesson, Process
+from lora.weighting.likeness import PRIOR, PRIOR_VARIANCES, Surface
+from lora.weighting.places import Places, plain_runoff
 from lora.weighting.plus.fit import (
-    LOG_SD_RANGE,
+    UNCALIBRATED_LOG_SD,
     Ablation,
     PlusFit,
     log_errors,
+    log_sd_at,
     log_sd_covering,
     stretched,
 )
-from lora.weighting.plus.kriging import Kriging
-from lora.weighting.sample import Place, Places, Sample
+from lora.weighting.travel import BasinSurface, delay_months, log_delay
+from lora.weighting.weights import NO_DONOR
 
-_RANGE_KM = 2000
-_RANGE_PER_ATTRIBUTE = 5 / 7  # of the dissimilarity S
-_LINEAR_VARIANCE = 0.25
-_DELAY_OFFSET = 0.3
-_MOST_HELD_OUT = 120
-_GAINS = (1.0, 1.05, 1.1, 1.2, 1.3)
-_UNCALIBRATED_LOG_SD = 0.5
-_FEW_HELD_OUT = 5
+_VOLUME_RANGE = (0.02, 50)  # over the plain mean's
+_GAIN_RANGE = (0.5, 2)
+_LEAST_CORRELATION = 0.1
 _DRIEST_SCALED = 0.1  # no member is scaled up as if it had less than this share of the mean
 _LISTED_DONORS = 3
 
 
-@dataclass(frozen=True)
-class _Features:
-    """What the members say about places; (place, …) arrays."""
-
-    plain: FloatArray  # the plain mean's long-term runoff
-    linear: FloatArray  # each member's log volume against the others', and log area
-    southern: BoolArray
-
-    @classmethod
-    def of(cls, means: FloatArray, area_km2: FloatArray, position: FloatArray) -> "_Features":
-        plain = np.maximum(present_mean(means, 1), 0)
-        logs = np.log(np.clip(ratio(means, plain[:, None], 1), 0.05, None))
-        apart = np.nan_to_num(logs - present_mean(logs, 1)[:, None]) * np.sqrt(6 / means.shape[1])
-        size = np.log(np.clip(area_km2, 1e3, None) / 1e5)
-        return cls(plain, np.column_stack([apart, size]), position[:, 2] < 0)
-
-
-def _northern(season: FloatArray, southern: BoolArray) -> FloatArray:
+def _northern(season: FloatArray, places: Places) -> FloatArray:
     """Southern rows moved by six months, so that summer meets summer. It is its own inverse."""
-    return np.where(southern[:, None], np.roll(season, 6, axis=1), season)
+    return np.where(places.position[:, 2:] < 0, np.roll(season, 6, axis=1), season)
 
 
-class Kernel:
-    """How alike the corrections of two basins are expected to be."""
+def suited_gain(flow: FloatArray, observed: FloatArray) -> FloatArray:
+    """r^⅓ · (σ_observed / σ_flow) · √(mean_flow / mean_observed) for each (gauge, month) row.
 
-    def __init__(self, gauges: Places, parts: Ablation) -> None:
-        self._gauges, self._parts = gauges, parts
-        self.features = _Features.of(gauges.member_means, gauges.area_km2, gauges.position)
-        # An unknown attribute is taken as typical, which keeps the kernel positive definite.
-        self._typical = np.nan_to_num([present_median(column) for column in gauges.attributes.T])
-        self._attributes = self._filled(gauges.attributes).T.astype(np.float32)
-        self._rows: dict[int, FloatArray] = {}
-
-    def _filled(self, attributes: FloatArray) -> FloatArray:
-        return np.where(np.isnan(attributes), self._typical, attributes)
-
-    def local(self, place: Place) -> FloatArray:
-        """From 1 for the same basin to 0 for a distant and unlike one, against every gauge."""
-        terms = []
-        if self._parts.distance or not len(self._typical):
-            terms.append(np.exp(-distance_km(place.position, self._gauges.position) / _RANGE_KM))
-        if self._parts.similarity and len(self._typical):
-            gaps = np.abs(
-                self._attributes - self._filled(place.attributes).astype(np.float32)[:, None]
-            )
-            terms.append(np.exp(-gaps.sum(axis=0) / (_RANGE_PER_ATTRIBUTE * len(gaps))))
-        return sum(terms[1:], terms[0]) / len(terms)
-
-    def whole(self, local: FloatArray, linear: FloatArray, gauges: IntArray) -> FloatArray:
-        return 1 + local + _LINEAR_VARIANCE * linear @ self.features.linear[gauges].T
-
-    def among(self, gauges: IntArray) -> FloatArray:
-        for gauge in gauges.tolist():
-            if gauge not in self._rows:
-                self._rows[gauge] = self.local(self._gauges[gauge])
-        local = np.array([self._rows[gauge][gauges] for gauge in gauges.tolist()])
-        return self.whole(local, self.features.linear[gauges], gauges)
+    If the volume were right, KGE would want the ratio of the coefficients of variation. As the
+    series stands, NSE wants r times the ratio of the deviations. This lies between the two.
+    """
+    pair = Pair.of(flow, observed)
+    damping = np.cbrt(np.fmax(pair.correlation, _LEAST_CORRELATION))
+    gain = damping * ratio(np.sqrt(np.abs(pair.mean_ratio)), pair.variability_ratio)
+    return np.clip(np.nan_to_num(gain, nan=1), *_GAIN_RANGE)
 
 
 @dataclass(frozen=True)
@@ -103,158 +60,172 @@ class _Corrections:
     season: FloatArray
     delay: FloatArray
 
+    @classmethod
+    def of(
+        cls, places: Places, available: BoolArray, log_volume: FloatArray, shape: FloatArray
+    ) -> "_Corrections":
+        """From kriged quantities. Where they are all zero, it is the plain mean with no delay."""
+        logs, tilt, log_season = np.split(shape, [1, -12], axis=1)
+        plain = plain_runoff(places.member_means)[:, None]
+        volume, floor = plain * np.exp(log_volume), _DRIEST_SCALED * plain
+        weights = np.maximum(tilt + 1 / available.sum(axis=1, keepdims=True), 1e-9) * available
+        return cls(
+            volume[:, 0],
+            weights / weights.sum(axis=1, keepdims=True),
+            ratio(volume, np.fmax(places.member_means, floor) * (floor > 0), 1),
+            np.exp(np.clip(_northern(log_season, places), -1, 1)),
+            delay_months(logs[:, 0]),
+        )
 
-def _bounded_skill(flow: FloatArray, observed: FloatArray) -> float:
-    """The mean of KGE and NSE, each mapped onto −1 to 1 so that no failure decides alone."""
-    pair = Pair.of(flow, observed)
-    skill = np.array([pair.kge, pair.nse])
-    return float(np.nansum(skill / (2 - skill)))
+    def fits(
+        self, available: BoolArray, gain: FloatArray, log_sd: FloatArray, donors: IntArray
+    ) -> list[PlusFit]:
+        ratios = (1 - self.scales) * available
+        scalars = np.column_stack(
+            [lognormal_variation(log_sd), gain, self.delay, log_sd, self.volume]
+        )
+        return [
+            PlusFit(
+                available[n],
+                self.weights[n],
+                ratios[n],
+                beta=beta,
+                donors=tuple(listed),
+                remarks=() if listed else (NO_DONOR,),
+                season=self.season[n],
+                gain=own_gain,
+                delay_months=delay,
+                log_sd=own_log_sd,
+                volume=volume,
+            )
+            for n, (listed, (beta, own_gain, delay, own_log_sd, volume)) in enumerate(
+                zip(donors.tolist(), scalars.tolist(), strict=True)
+            )
+        ]
 
 
-def _kriging(
-    kernel: Kernel, gauges: IntArray, rows: IntArray, nested: Sequence[IntArray]
-) -> Kriging:
-    position = np.full(len(nested), -1)
-    position[gauges] = np.arange(len(gauges))
-    hidden = [position[nested[gauges[row]]] for row in rows]
-    return Kriging(
-        kernel.among(gauges), [(r, h[h >= 0]) for r, h in zip(rows, hidden, strict=True)]
+def plain_fits(places: Places, available: BoolArray) -> list[PlusFit]:
+    """The plain mean, for when there is no gauge to learn from."""
+    count, members = available.shape
+    found = _Corrections.of(
+        places, available, np.zeros((count, 1)), np.zeros((count, members + 13))
     )
+    log_sd = np.full(count, UNCALIBRATED_LOG_SD)
+    return found.fits(available, np.ones(count), log_sd, np.empty((count, 0), int))
+
+
+def _prior(parts: Ablation) -> FloatArray:
+    kept = {"linear": parts.linear, "within": parts.distance, "similar": parts.similarity}
+    return PRIOR * [kept.get(name.split()[0], True) for name in PRIOR_VARIANCES]
 
 
 class Regression:
-    """Everything that is learned across gauges, from these donors and no others."""
+    """Everything that is learned across gauges. `fits` are those of the lesson's gauges."""
 
-    def __init__(
-        self,
-        sample: Sample,
-        kernel: Kernel,
-        donors: IntArray,
-        fits: Sequence[PlusFit],
-        nested: Sequence[IntArray],
-        parts: Ablation,
-    ) -> None:
-        """`nested` gives, for each gauge, those that must be hidden to predict it."""
-        self._kernel, self._donors, self._parts = kernel, donors, parts
-        self._gain, self._log_sd = 1.0, _UNCALIBRATED_LOG_SD
-        self._size_alpha = np.zeros(len(donors))
-        targets = self._targets(fits, sample.ragg.shape[2])
-        self._splits = np.cumsum([part.shape[1] for part in targets])[:-1]
-        self._alpha = np.hstack(targets)
-        # The regression may not go beyond the corrections that some donor needed.
-        self._limits = targets[0].min(initial=0), targets[0].max(initial=0)
-        if not len(donors):
-            return
-        rows = np.unique(np.linspace(0, len(donors) - 1, _MOST_HELD_OUT).round().astype(int))
-        kriging = _kriging(kernel, donors, rows, nested)
-        if parts.taming:
-            targets[0] = kriging.tamed(targets[0])
-        alphas, held_out = zip(*map(kriging.fit, targets), strict=True)
-        self._alpha = np.hstack(alphas)
-        errors = self._calibrate_gain(sample, donors[rows], np.hstack(held_out))
-        if len(rows) < len(donors):
-            kriging = _kriging(kernel, donors[rows], np.arange(len(rows)), nested)
-        self._calibrate_interval(errors, kriging, rows)
-
-    def _targets(self, fits: Sequence[PlusFit], members: int) -> list[FloatArray]:
-        """Each is zero for the plain mean with no delay, which is the fallback."""
-        features, parts = self._kernel.features, self._parts
-        volume = ratio([fit.volume for fit in fits], features.plain[self._donors], 1)
-        weights = np.array([(fit.weights - 1 / fit.members.sum()) * fit.members for fit in fits])
-        season = np.log(np.clip([fit.season for fit in fits], 0.1, 10)).reshape(-1, 12)
-        season = _northern(
-            season - season.mean(axis=1, keepdims=True), features.southern[self._donors]
+    def __init__(self, lesson: Lesson, fits: Sequence[PlusFit], parts: Ablation) -> None:
+        self._sample, self._gauges, self._count = lesson.sample, lesson.gauges, lesson.count
+        self._likeness, self._parts, prior = lesson.likeness, parts, _prior(parts)
+        self._log_volume, *shapes = self._targets(lesson.places, fits)
+        # The regression may not go beyond the corrections that some teacher needed.
+        taught = self._log_volume[: self._count]
+        self._limits = taught.min(initial=0), taught.max(initial=0)
+        volume, shape = (
+            lesson.process(lesson.variances(own, prior) if parts.learning else prior)
+            for own in ([self._log_volume], shapes)
         )
-        delay = np.log1p(np.array([fit.delay_months for fit in fits]) / _DELAY_OFFSET)
+        unseen = _Corrections.of(
+            lesson.places,
+            np.array([fit.members for fit in fits]),
+            np.clip(volume.unseen(self._log_volume), *self._limits),
+            shape.unseen(np.hstack(shapes)),
+        )
+        log_gain, log_size, self._log_sd = self._gain_and_errors(unseen, shape)
+        self._shapes = np.hstack([*shapes, log_gain, log_size])
+        self._volume = volume.surface(self._log_volume, parts.taming)
+        self._shape = shape.surface(self._shapes)
+        self._processes = (volume, shape) if len(self._gauges) > self._count else None
+
+    def _targets(self, places: Places, fits: Sequence[PlusFit]) -> list[FloatArray]:
+        """Log volume over the plain mean's, log delay, the weights' tilt, and log season."""
+        volume = ratio([fit.volume for fit in fits], plain_runoff(places.member_means), 1)
+        members = np.array([fit.members for fit in fits])
+        tilt = np.array([fit.weights for fit in fits]) - members / members.sum(
+            axis=1, keepdims=True
+        )
+        season = np.log(np.clip([fit.season for fit in fits], 0.1, 10))
         return [
-            np.log(np.clip(volume, 0.02, 50))[:, None] * parts.volume,
-            weights.reshape(-1, members) * parts.weights,
-            season,
-            delay[:, None],
+            np.log(np.clip(volume, *_VOLUME_RANGE))[:, None] * self._parts.volume,
+            log_delay(np.array([fit.delay_months for fit in fits]))[:, None],
+            tilt * self._parts.weights,
+            _northern(season - season.mean(axis=1, keepdims=True), places),
         ]
 
-    def _corrections(
-        self, predicted: FloatArray, means: FloatArray, plain: FloatArray, southern: BoolArray
-    ) -> _Corrections:
-        """`means` is (place, member), NaN for the members that are not to be used."""
-        log_volume, tilt, log_season, log_delay = np.split(predicted, self._splits, axis=1)
-        volume, usable = plain * np.exp(np.clip(log_volume[:, 0], *self._limits)), ~np.isnan(means)
-        weights = np.maximum(tilt + 1 / usable.sum(axis=1, keepdims=True), 1e-9) * usable
-        floor = _DRIEST_SCALED * plain[:, None]
-        return _Corrections(
-            volume,
-            weights / weights.sum(axis=1, keepdims=True),
-            ratio(volume[:, None], np.fmax(means, floor) * (floor > 0), 1),
-            np.exp(np.clip(_northern(log_season, southern), -1, 1)),
-            np.clip(_DELAY_OFFSET * np.expm1(log_delay[:, 0]), 0, DELAYS_MONTHS[-1]),
-        )
+    def _gain_and_errors(
+        self, unseen: _Corrections, shape: Process
+    ) -> tuple[FloatArray, FloatArray, float]:
+        """From the gauges' ungauged series: log gain, log size of error, and the typical size."""
+        sample, teachers, months = self._sample, self._gauges, len(self._sample.calendar_month)
+        chunks = rows_within(len(teachers), 4 * months)
+        combined = (unseen.weights * unseen.scales).astype(np.float32)
+        mean = (combined * np.nan_to_num(sample.places.member_means[teachers])).sum(axis=1)
+        merged, gain = np.empty((len(teachers), months), np.float32), np.empty(len(teachers))
+        for rows in chunks:
+            ragg = sample.ragg[teachers[rows]]
+            missing, share = np.isnan(ragg), np.ones(1)
+            if missing.any():
+                ragg[missing], share = 0, (~missing @ unseen.weights[rows, :, None])[..., 0]
+            mixed = ratio((ragg @ combined[rows, :, None])[..., 0], share)
+            merged[rows] = mixed * unseen.season[rows][:, sample.calendar_month]
+            flow = delayed(np.maximum(merged[rows], 0), unseen.delay[rows])
+            gain[rows] = suited_gain(flow, sample.observed[teachers[rows]])
+        log_gain = np.log(gain)[:, None] * self._parts.gain
+        gains = np.exp(shape.unseen(log_gain))
 
-    def _calibrate_gain(
-        self, sample: Sample, gauges: IntArray, predicted: FloatArray
-    ) -> list[FloatArray]:
-        """Restore as much variability as helps the held-out predictions; return their errors."""
-        ragg, observed, features = (
-            sample.ragg[gauges],
-            sample.observed[gauges],
-            self._kernel.features,
-        )
-        missing = np.isnan(ragg)
-        means = np.where(missing.all(axis=1), np.nan, sample.places.member_means[gauges])
-        found = self._corrections(
-            predicted, means, features.plain[gauges], features.southern[gauges]
-        )
-        combined = found.weights * found.scales
-        present = (~missing @ found.weights[..., None])[..., 0]
-        merged = ratio((np.where(missing, 0, ragg) @ combined[..., None])[..., 0], present)
-        merged *= found.season[:, sample.calendar_month]
-        mean, volume = (
-            (combined * np.nan_to_num(means)).sum(axis=1, keepdims=True),
-            found.volume[:, None],
-        )
-
-        def flow(gain: float) -> FloatArray:
-            runoff = stretched(merged, mean, gain)
-            return delayed(runoff * ratio(volume, present_mean(runoff, 1)[:, None], 1), found.delay)
-
-        if self._parts.gain:
-            best = max(_GAINS, key=lambda gain: _bounded_skill(flow(gain), observed))
-            self._gain = 1 + (best - 1) * len(gauges) / (len(gauges) + _FEW_HELD_OUT)
-        return list(map(log_errors, flow(self._gain), observed, found.volume))
-
-    def _calibrate_interval(
-        self, errors: list[FloatArray], kriging: Kriging, rows: IntArray
-    ) -> None:
-        """Krige the size of the held-out errors, then scale it so that 90 % of them fit."""
-        sizes = np.log([log_sd_covering(own) for own in errors])[:, None]
-        sizes = (sizes - sizes.mean()) * self._parts.local_interval
-        self._size_alpha[rows], expected = (column[:, 0] for column in kriging.fit(sizes))
-        relative = np.concatenate(
-            [own / np.exp(size) for own, size in zip(errors, expected, strict=True)]
-        )
+        errors = merged  # each chunk of the one is used up before the other is written
+        for rows in chunks:
+            runoff = stretched(merged[rows], mean[rows, None], gains[rows])
+            runoff *= ratio(unseen.volume[rows], present_mean(runoff, 1), 1)[:, None]
+            flow = delayed(runoff, unseen.delay[rows])
+            errors[rows] = log_errors(flow, sample.observed[teachers[rows]], unseen.volume[rows])
+        sizes = np.log(log_sd_covering(errors))[:, None]
+        log_size = (sizes - sizes[: self._count].mean()) * self._parts.local_interval
+        errors /= np.exp(shape.unseen(log_size))
+        relative = errors[: self._count]
         # Each gauge is one draw of a basin's bias, so a few of them understate the range.
-        self._log_sd = log_sd_covering(relative, np.sqrt(1 + 2 / len(errors)))
+        typical = log_sd_covering(relative[~np.isnan(relative)][None], np.sqrt(1 + 2 / self._count))
+        return log_gain, log_size, float(typical[0])
 
-    def fit(self, place: Place, available: BoolArray) -> PlusFit:
-        means = place.member_means[None]
-        features = _Features.of(means, np.array([place.area_km2]), place.position[None])
-        local = self._kernel.local(place)[self._donors]
-        alike = self._kernel.whole(local, features.linear, self._donors)
-        size = np.exp(np.clip(alike[0] @ self._size_alpha, -1, 1))
-        log_sd = float(np.clip(self._log_sd * size, *LOG_SD_RANGE))
-        usable = np.where(available, np.nan_to_num(means), np.nan)
-        found = self._corrections(alike @ self._alpha, usable, features.plain, features.southern)
-        listed = np.arange(min(_LISTED_DONORS, len(local)))
-        nearest = np.argpartition(-local, listed)[listed] if len(local) else listed
-        return PlusFit(
+    def fits(self, places: Places, available: BoolArray, hidden: IntArray | None) -> list[PlusFit]:
+        """The fit of each place, for its (place, member) available members."""
+        components = self._likeness.to_teachers(places)
+        barred = [] if hidden is None else self._sample.barred(self._gauges, hidden)
+        if self._processes:
+            volume, shape = self._processes
+            log_volume = volume.predict(components, self._log_volume, barred, self._parts.taming)
+            kriged = shape.predict(components, self._shapes, barred)
+        else:
+            log_volume, kriged = self._volume.at(components), self._shape.at(components)
+        shapes, log_gain, log_size = np.split(kriged, [-2, -1], axis=1)
+        # The most alike by distance and similarity; the first two components favour no teacher.
+        alike = weighted_sum(self._volume.variances[2:], components[2:])
+        for row, own in zip(alike, barred, strict=False):
+            row[own] = -np.inf
+        listed = np.empty((len(places), min(_LISTED_DONORS, self._count)), int)
+        for rank in listed.T:
+            rank[:] = alike.argmax(axis=1)
+            alike[np.arange(len(places)), rank] = -np.inf
+        return _Corrections.of(places, available, np.clip(log_volume, *self._limits), shapes).fits(
             available,
-            found.weights[0],
-            (1 - found.scales[0]) * available,
-            beta=lognormal_variation(log_sd),
-            donors=tuple(self._donors[nearest].tolist()),
-            remarks=() if len(local) else (NO_DONOR,),
-            season=found.season[0],
-            gain=self._gain,
-            delay_months=float(found.delay[0]),
-            log_sd=log_sd,
-            volume=float(found.volume[0]),
+            np.clip(np.exp(log_gain[:, 0]), *_GAIN_RANGE),
+            log_sd_at(self._log_sd, log_size[:, 0]),
+            self._gauges[listed],
         )
+
+    def log_pattern(self, cells: IntArray) -> FloatArray:
+        """The smooth part of the log volume at these cells."""
+        return np.clip(self._likeness.smooth_part(self._volume, cells), *self._limits)
+
+    def basin_surface(self) -> BasinSurface:
+        """Log delay and log size of error at any basin."""
+        surface = Surface(self._shape.variances, self._shape.alpha[:, [0, -1]])
+        return BasinSurface(self._likeness.teachers, surface, self._log_sd)

@@ -1,0 +1,68 @@
+"""The kriging's shortcuts against the long way round. All data is synthetic."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+from lora.grid import distance_km, unit_vectors
+from lora.weighting.bumps import bumps_at
+from lora.weighting.kriging import Evidence, Kriging, likeliest_variances
+from lora.weighting.plus.method import Plus
+from tests.weighting.samples import RULES, line_of_gauges
+
+RNG = np.random.default_rng(2)
+PLACE = RNG.random(14)
+SHARED = np.exp(-3 * np.abs(PLACE - PLACE[:, None]))
+COVARIANCE = SHARED + 0.3 * np.eye(14)
+TARGETS = RNG.standard_t(2, size=(14, 1))
+HIDDEN = np.array([0, 3, 4])
+REST = np.setdiff1d(np.arange(14), HIDDEN)
+
+
+def test_hiding_gauges_equals_solving_again_without_them():
+    whole, rest = Kriging(COVARIANCE), COVARIANCE[np.ix_(REST, REST)]
+    weights = np.linalg.solve(rest, SHARED[3, REST])
+    errors = whole.residual_map([HIDDEN if n == 3 else np.array([n]) for n in range(14)])
+    assert_allclose((TARGETS - errors @ whole.alpha(TARGETS))[3], weights @ TARGETS[REST])
+    found = whole.weights_without(SHARED[3:4], [HIDDEN])[0]
+    assert_allclose(found[REST], weights)
+    assert not found[HIDDEN].any()
+    tamed = Kriging(rest).tamed(TARGETS[REST])
+    assert (tamed != TARGETS[REST]).any()
+    assert_allclose(whole.tamed_without(TARGETS, [HIDDEN])[0, REST], tamed[:, 0])
+
+
+def test_the_variances_are_those_of_a_general_optimiser():
+    rng, components = np.random.default_rng(0), np.array([SHARED, np.eye(14)])
+    values = rng.multivariate_normal(np.zeros(14), 2 * SHARED + 0.1 * np.eye(14), 30)
+    present, prior = rng.random(values.shape) > 0.3, np.array([0.5, 0.5])
+
+    def cost(logs):
+        covariance = np.tensordot(np.exp(logs), components, 1)
+        return ((logs - np.log(prior)) ** 2).sum() / (2 * 1.5**2) - sum(
+            stats.multivariate_normal(cov=covariance[np.ix_(own, own)]).logpdf(row[own])
+            for row, own in zip(values, present, strict=True)
+        )
+
+    evidence = Evidence(components, (values * present)[..., None], present)
+    best = np.exp(optimize.minimize(cost, np.log([2, 0.1]), tol=1e-3).x)
+    assert_allclose(likeliest_variances([evidence], prior), best, rtol=0.02)
+
+
+@pytest.mark.parametrize(("lat", "lon"), [(45, 10), (0, 179), (89, 0)])
+def test_a_field_of_bumps_has_a_roughly_gaussian_correlation_everywhere(lat, lon):
+    position = unit_vectors(lat - np.arange(30) * 0.3, lon + np.arange(30) * 0.3)
+    bumps = bumps_at(position, 300)
+    expected = np.exp(-((distance_km(position, position) / 300) ** 2))
+    assert_allclose((bumps @ bumps.T).toarray(), expected, atol=0.25)
+
+
+def test_the_gauges_decide_how_far_a_correction_carries():
+    def carried(factors):
+        sample, place = line_of_gauges(lambda x: x * factors[:, None], (45, 30.2), 60, 1.0)
+        fit = Plus(sample, RULES).at_places(place, np.ones((1, 1), bool))[0]
+        return np.log(fit.volume) / np.log(factors[30])
+
+    assert carried(np.exp(0.5 * np.cos((np.arange(60) - 30) / 2))) > 0.9
+    assert abs(carried(np.exp(0.5 * (-1) ** np.arange(60)))) < 0.3
