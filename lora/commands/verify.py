@@ -7,10 +7,12 @@ from lora.commands._options import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR")
+    """Declare the release's folder."""
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a release")
 
 
 def main(arguments: Namespace) -> None:
+    """Check every file against SHA256SUMS."""
     from lora.release.checksums import verify_release
 
     say(f"{arguments.folder}: all {verify_release(arguments.folder)} files are intact.")

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from isal import isal_zlib
 from scipy import sparse
 
 from lora.arrays import FloatArray, TimeArray, ratio
 from lora.grid import SECONDS_PER_DAY, SECONDS_PER_YEAR, Land, calendar_month, days_in
-from lora.mosaic.netcdf import FILL
+from lora.mosaic.netcdf import unpack
 from lora.parallel import Workers
 
 SEASONS = ("December to February", "March to May", "June to August", "September to November")
@@ -30,16 +29,6 @@ class FieldSummary:
     region_series: FloatArray  # (chosen region, month), in mm per month
 
 
-def _land_values(variable: h5py.Dataset, step: int, land: Land) -> FloatArray:
-    """The inverse of `netcdf.pack`, which leaves the sea undecoded. Gaps keep the fill value."""
-    packed = variable.id.read_direct_chunk((step, 0, 0))[1]
-    planes = np.frombuffer(isal_zlib.decompress(packed, bufsize=4 * land.grid.size), np.uint8)
-    stored = np.empty((land.size, 4), np.uint8)
-    for byte, plane in enumerate(planes.reshape(4, -1)):
-        stored[:, byte] = plane.take(land.cells)
-    return stored.view("<f4").ravel()
-
-
 def _summarise(
     file: h5py.File,
     land: Land,
@@ -53,13 +42,14 @@ def _summarise(
     cycles, years = np.zeros((2, areas.shape[0], 12))
     series, present = np.empty((len(chosen), len(months)), np.float32), np.empty(0, bool)
     for step, month in enumerate(calendar_month(months).tolist()):
-        values, season = _land_values(variable, step, land), (month + 1) % 12 // 3
-        if not np.array_equal(present, present := values != FILL):
+        values = unpack(variable.id.read_direct_chunk((step, 0, 0))[1], land)
+        season = (month + 1) % 12 // 3
+        if not np.array_equal(present, present := ~np.isnan(values)):
             has_value, covered_km2 = present.astype(np.float32), areas @ present
         if months[step] == shown:
-            example = np.where(present, values, np.nan)
+            example = values
         days_of_cell = has_value * float(lengths[step])
-        depth = values * days_of_cell
+        depth = np.where(present, values, 0) * days_of_cell
         totals[season] += depth
         days[season] += days_of_cell
         region_mm = ratio(areas @ depth, covered_km2) * SECONDS_PER_DAY

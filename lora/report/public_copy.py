@@ -8,6 +8,7 @@ _NOTICE = "<!--withheld-->"
 
 
 def without_observations(html: str) -> str:
+    """The page without its marked parts. Reports of every version carry the same marks."""
     notice = (
         '<p class="caption">Observed discharge, and the figures that draw it, are left out of this '
         "copy: its providers may restrict redistribution.</p>"

@@ -30,11 +30,16 @@ class Probabilistic(Band, Protocol):
     """What scoring needs of a prediction. Arrays are (site, time), but for the last."""
 
     @property
-    def crps(self) -> FloatArray: ...
+    def crps(self) -> FloatArray:
+        """The continuous ranked probability score of each observation."""
+
     @property
-    def probability_below(self) -> FloatArray: ...
+    def probability_below(self) -> FloatArray:
+        """The predicted chance of a value below each observation."""
+
     @property
-    def fitted_variance(self) -> FloatArray: ...
+    def fitted_variance(self) -> FloatArray:
+        """Each site's squared error where its fit was made."""
 
 
 @dataclass(frozen=True)

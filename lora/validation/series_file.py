@@ -29,11 +29,16 @@ class Band(Protocol):
     """The uncertainty of a product, as (site, time) arrays in the units of its series."""
 
     @property
-    def lower90(self) -> FloatArray: ...
+    def lower90(self) -> FloatArray:
+        """The lower bound of the central 90 % interval."""
+
     @property
-    def upper90(self) -> FloatArray: ...
+    def upper90(self) -> FloatArray:
+        """Its upper bound."""
+
     @property
-    def sd(self) -> FloatArray: ...
+    def sd(self) -> FloatArray:
+        """The standard deviation of the error."""
 
 
 class OnDemand(Mapping[str, Value]):

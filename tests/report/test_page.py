@@ -5,11 +5,15 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import sparse
 from selenium import webdriver
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
+from lora import records
+from lora.grid import Land
+from lora.report.grid_summary import summarise_grid
 from lora.report.names import RUN_FIGURES
 from lora.report.public_copy import without_observations
 
@@ -154,6 +158,16 @@ def test_the_page_works_without_its_observations(browser, finished, tmp_path):
         By.CSS_SELECTOR, "#observed, .observed, #hydrographs, #seasonal_cycles"
     )
     assert browser.get_log("browser") == []
+
+
+def test_the_maps_means_weigh_each_month_by_its_days(finished):
+    runoff, land = finished.load().mrro, records.load(finished.out / "work/land.nc", Land)
+    no_regions = sparse.csr_array((0, land.size)), np.arange(0)
+    found, _ = summarise_grid(finished.out / "runoff.nc", land, finished.months, *no_regions, 2)
+    winter = runoff.sel(time=runoff.time.dt.season == "DJF")
+    for values, months in (found.annual, runoff), (found.seasons[0], winter):
+        mean = months.weighted(months.time.dt.days_in_month).mean("time") * 365.25 * 86400
+        np.testing.assert_allclose(land.to_map(values), mean, rtol=1e-5)
 
 
 def test_the_page_is_offline_says_when_it_loses_and_saves_its_figures(finished):
