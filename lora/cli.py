@@ -14,6 +14,12 @@ from lora import commands
 from lora.errors import InputError, RunError, describe_failure
 from lora.version import __version__
 
+# As a user meets them. A command that is not listed here comes last.
+_HELP_ORDER = (
+    *("demo", "tutorial", "init", "check", "gauges", "run", "extract"),
+    *("route", "floods", "inundate", "benchmark", "release", "verify", "diff", "rebuild"),
+)
+
 
 def make_parser() -> argparse.ArgumentParser:
     """The parser of `lora`, with a subcommand for each module of `lora.commands`."""
@@ -22,7 +28,8 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"lora {__version__}")
     subcommands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for _, name, _ in pkgutil.iter_modules(commands.__path__):
+    found = [name for _, name, _ in pkgutil.iter_modules(commands.__path__)]
+    for name in dict.fromkeys([*(name for name in _HELP_ORDER if name in found), *found]):
         if not name.startswith("_"):
             module = importlib.import_module(f"lora.commands.{name}")
             about = str(module.__doc__)

@@ -12,7 +12,6 @@ from lora import ownership
 from lora.errors import note
 
 PARTIAL_PREFIX = ownership.PARTIAL_PREFIX
-LISTING = ownership.FIGURE_LISTING
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

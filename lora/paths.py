@@ -22,7 +22,7 @@ ROUTING = Path("routing")
 FLOODS = Path("floods")
 YEARLY_FILES = "*_v*_[0-9][0-9][0-9][0-9].nc"  # a release's, in place of runoff.nc
 
-PRODUCT_FILES = (RUNOFF, GAUGES, WEIGHTS, PARTIAL_WEIGHTS, REGIONS)
+PRODUCT_FILES = (RUNOFF, GAUGES, WEIGHTS, PARTIAL_WEIGHTS, FITS, REGIONS)
 VALIDATION_FILES = (SERIES, SCORES, REPORT)
 _DESCRIPTIONS = (*VALIDATION_FILES, FIGURES, PROVENANCE)
 # What each target of the workflow may write. A folder stands for all that goes into it.
@@ -38,7 +38,7 @@ _FROM_RUNOFF = (*_DESCRIPTIONS, DISCHARGE, ROUTING, FLOODS)
 # Before a job replaces one of these, it removes what was made from the old one. A run that stops
 # midway then never leaves the files of two different products side by side.
 MADE_FROM = {
-    GAUGES: (WEIGHTS, PARTIAL_WEIGHTS, RUNOFF, REGIONS, *_FROM_RUNOFF),
+    GAUGES: (WEIGHTS, PARTIAL_WEIGHTS, FITS, RUNOFF, REGIONS, *_FROM_RUNOFF),
     WEIGHTS: (RUNOFF, REGIONS, *_FROM_RUNOFF),
     RUNOFF: _FROM_RUNOFF,
     SCORES: (REPORT, FIGURES, PROVENANCE),

@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 
 def test_the_exports():
     functions = {"load_config", "run", "fit_weights", "apply_weights", "score"}
+    functions |= {"merge_basins", "open_product"}
     assert set(lora.__all__) == functions | {"InputError", "RunError", "__version__"}
     assert all(callable(getattr(lora, name)) for name in functions)
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from lora.config.benchmark import Benchmark
+from lora.config.inundation import Inundation
 from lora.config.loading import models_in
 from lora.config.model import Config, Study
 
@@ -41,6 +42,8 @@ def _sections(model: type[BaseModel], seen: set[type[BaseModel]]) -> Iterator[st
         fields = {name: field for name, field in fields.items() if name not in Study.model_fields}
         shared = ", ".join(f"`{name}`" for name in Study.model_fields)
         remark = f"The config of `lora benchmark`. It also takes {shared}.\n\n"
+    elif model is Inundation:
+        remark = "The config of `lora inundate`.\n\n"
     rows = "\n".join(_row(name, field) for name, field in fields.items())
     header = "| Key | Default | Values | Meaning |\n| --- | --- | --- | --- |"
     yield f"## {model.__name__}\n\n{remark}{header}\n{rows}\n"
@@ -53,4 +56,9 @@ def _sections(model: type[BaseModel], seen: set[type[BaseModel]]) -> Iterator[st
 def reference_page() -> str:
     """The page as Markdown."""
     seen: set[type[BaseModel]] = set()
-    return "\n".join([_INTRODUCTION, *_sections(Config, seen), *_sections(Benchmark, seen)])
+    return "\n".join(
+        [
+            _INTRODUCTION,
+            *(part for own in (Config, Benchmark, Inundation) for part in _sections(own, seen)),
+        ]
+    )

@@ -21,10 +21,6 @@ from lora.version import FORMAT_VERSION, __version__
 
 FILE_NAME = "provenance.json"
 PRIVATE_RECORD = Path("work/inputs.json")
-RUN_FILES = (
-    *("runoff.nc", "gauges.csv", "weights.csv", "weights_partial.csv", "regions.gpkg"),
-    *("validation/series.nc", "validation/scores.csv", "report.html"),
-)
 
 
 def public_names(config: Config) -> dict[Path, str]:

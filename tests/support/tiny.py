@@ -116,7 +116,7 @@ class Tiny:
         return xr.load_dataset(self.out / name)
 
     def reasons(self):
-        return self.table("gauges.csv").set_index("id").reason.fillna("").to_dict()
+        return self.table("gauges.csv").set_index("id").reason.astype(object).fillna("").to_dict()
 
     def weights(self, region):
         return self.table("weights.csv").query("region == @region").set_index("member")
