@@ -13,10 +13,12 @@ from lora.config.loading import validate
 from lora.config.model import Config
 from lora.errors import InputError, note
 from lora.fingerprint import file_stamp
+from lora.mosaic.delivered import DeliveredGrid
+from lora.mosaic.netcdf import stamp
 from lora.release import citation
 from lora.release.checksums import LIST_NAME, write_checksums
 from lora.release.description import REVEALS_OBSERVATIONS, Description, release_time
-from lora.release.grids import grid_labels, gridded_variables, write_yearly_files, write_zarr
+from lora.release.grids import write_yearly_files, write_zarr
 from lora.release.provenance import FILE_NAME, require_releasable
 from lora.release.readme import readme_text
 from lora.release.staging import Staging, require_free, staged
@@ -63,12 +65,12 @@ def _write_data(
 def _write_metadata(
     run: Path, staging: Staging, about: Description, provenance: dict[str, Any]
 ) -> None:
-    stamp = {"version": about.version, "created": about.created.isoformat(timespec="seconds")}
-    files.write_json(staging.new(FILE_NAME), provenance | {"release": stamp})
+    edition = {"version": about.version, "created": about.created.isoformat(timespec="seconds")}
+    files.write_json(staging.new(FILE_NAME), provenance | {"release": edition})
     write_yaml(staging.new("config.yaml"), provenance["config"])
     files.write_text(staging.new("CITATION.cff"), citation.citation_cff(about))
     files.write_json(staging.new(".zenodo.json"), citation.zenodo_metadata(about))
-    readme = readme_text(about, staging.folder, gridded_variables(run / "runoff.nc"))
+    readme = readme_text(about, staging.folder, DeliveredGrid.open(run).fields)
     files.write_text(staging.new("README.md"), readme)
 
 
@@ -93,7 +95,8 @@ def build_release(run: Path, version: str, out: Path, zarr: bool, observed: bool
         raise InputError(
             "files named LORA_v… would pass for the authors' dataset. Change `name`, and run again."
         )
-    about = Description(config, version, release_time(), grid_labels(run / "runoff.nc"))
+    labels = {k: v for k, v in DeliveredGrid.open(run).attributes.items() if k not in stamp()}
+    about = Description(config, version, release_time(), labels)
     citation.note_doubts(about)
     if about.is_assimilated and not observed:
         note(f"{REVEALS_OBSERVATIONS} Publish it only if the gauges' providers allow that.")

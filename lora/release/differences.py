@@ -10,8 +10,9 @@ import numpy as np
 from lora.arrays import FloatArray, present_median
 from lora.files import read_csv
 from lora.grid import SECONDS_PER_YEAR, Land
+from lora.mosaic.delivered import DeliveredGrid, same_grid
 from lora.mosaic.outlines import read_regions
-from lora.release.grids import largest_difference, mean_runoff, runoff_pattern
+from lora.release.grids import largest_difference, mean_runoff
 from lora.release.provenance import FILE_NAME, read_provenance
 
 _MOST_LINES = 25
@@ -81,7 +82,7 @@ def _runoff_lines(first: Path, second: Path) -> Iterator[str]:
     (land, before), (other_land, after) = mean_runoff(first), mean_runoff(second)
     volumes = _volumes(land, before), _volumes(other_land, after)
     yield _change("total", volumes[0].sum(), volumes[1].sum())
-    if land.grid != other_land.grid:
+    if not same_grid(land.grid, other_land.grid):
         yield "the grids differ, so regions are not compared"
         return
     # Both on the first one's regions, since a change of gauges also moves the regions.
@@ -111,7 +112,7 @@ def _skill(folder: Path) -> dict[str, str]:
 def describe_differences(first: Path, second: Path) -> list[str]:
     """The lines that `lora diff` prints. Each folder is a run or a release."""
     for folder in (first, second):
-        runoff_pattern(folder)
+        DeliveredGrid.open(folder)  # or say that it is neither
     sections = _provenance_sections(first, second) | {
         "Gauges": _changes(_statuses(first), _statuses(second)),
         "Runoff by region": list(_runoff_lines(first, second)),

@@ -160,4 +160,5 @@ def correlation_map(view: RunView) -> Plot:
         return figure
 
     caption = f"{view.method} at the gauges that it was fitted to (the paper's figure S2)."
+    caption += view.before_assimilation
     return Plot("correlation_map", "Correlation with observed flow", caption, draw)

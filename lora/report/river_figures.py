@@ -68,7 +68,7 @@ def seasonal_cycles(view: RunView) -> Plot:
 
     caption = (
         "Mean flow in m³/s over the scored months: the grid summed over each basin, with no travel "
-        "time. The band is cut at zero (the paper's figure 9)."
+        f"time. The band is cut at zero (the paper's figure 9).{view.before_assimilation}"
     )
     return Plot(
         "seasonal_cycles", "Seasonal cycles of major rivers", caption, draw, shows_observed=True
@@ -100,6 +100,6 @@ def hydrographs(view: RunView) -> Plot:
 
     caption = (
         "Flow in m³/s at gauges ranked by correlation: the grid summed over each basin, with no "
-        "travel time (after the paper's figures S3 to S7)."
+        f"travel time (after the paper's figures S3 to S7).{view.before_assimilation}"
     )
     return Plot("hydrographs", "From the best fit to the worst", caption, draw, shows_observed=True)

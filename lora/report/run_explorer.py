@@ -107,6 +107,11 @@ def run_explorer(view: RunView) -> Explorer:
     out = view.delivered("out")
     shown = [out, view.delivered("in"), view.delivered("out", river=True), view.delivered("split")]
     products = list(dict.fromkeys([*shown, str(Trial(view.method, "out")), MEAN]))
+    labels = [
+        view.words(name)
+        + ", before assimilation" * (view.is_assimilated and name.startswith(f"{view.method}/"))
+        for name in products
+    ]
     lat, lon = dropped_positions(view)
     drawn = site_map(view.sites, view.results.scores[out]["kge"], "Gauges: KGE as if ungauged") | {
         "grid": _grid(view),
@@ -118,7 +123,7 @@ def run_explorer(view: RunView) -> Explorer:
         products,
         "m³/s",
         _gauge_details(view),
-        list(map(view.words, products)),
+        labels,
         map=drawn,
         first=int(np.argmax(view.area_km2)),
         members=view.members,

@@ -102,8 +102,7 @@ def kept_table(view: RunView) -> Table:
     ]
     header = ["Id", "Name", "Role", "Area, km²", "Months", *columns]
     caption = f"Scores are those of the grid of {view.subject}, summed over each basin."
-    if view.is_assimilated:
-        caption += " The in-sample score is from before assimilation."
+    caption += view.before_assimilation
     return Table(f"Kept gauges ({len(rows):,})", caption, header, rows, (0, 1, 2))
 
 

@@ -15,7 +15,11 @@ def tests_in_words(view: RunView) -> str:
     if view.travel_products:
         text += " “With travel” (-river) adds the time that water takes to reach the gauge."
     if view.is_assimilated:
-        text += f" “assimilated” is {view.method} corrected month by month with the gauges."
+        text += (
+            f" The delivered grid is “assimilated”: {view.method} corrected month by month with "
+            f"the gauges. Whatever is labelled {view.method} describes it before that correction. "
+            "There is no assimilated test in sample, since it would only return the records."
+        )
     return text
 
 

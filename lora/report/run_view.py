@@ -101,6 +101,11 @@ class RunView:
             f"{product}, routed" if product in self.routed_rivals else in_words(product) or product
         )
 
+    @property
+    def before_assimilation(self) -> str:
+        """A sentence for the caption of anything in sample, if it is not the delivered grid."""
+        return " In sample, the method is shown before assimilation." * self.is_assimilated
+
     def lineup(self, products: list[str]) -> Lineup:
         """These products as the rows of a figure."""
         return Lineup(products, list(map(self.words, products)), list(map(_colour, products)))
