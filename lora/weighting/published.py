@@ -6,13 +6,22 @@ from functools import partial
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, blank_where_missing, distinct_rows, has_any
+from lora.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    blank_where_missing,
+    distinct_rows,
+    group_indices,
+    has_any,
+)
 from lora.basins.roles import participating_flow
 from lora.parallel import Workers
 from lora.weighting.blend import WeightTable
 from lora.weighting.chunks import rows_within
 from lora.weighting.forecasts import Normal
 from lora.weighting.method import BasinPart, FirstPass, Method
+from lora.weighting.ordinary import ordinary_fits
 from lora.weighting.places import Places
 from lora.weighting.sample import Sample
 from lora.weighting.settings import FitSettings
@@ -58,10 +67,45 @@ class Published(Method):
         )
         return fit and fit.calibrated(ragg, observed)
 
+    def _ordinary(
+        self, gauges: IntArray, members: BoolArray, records: FloatArray | None = None
+    ) -> list[Fit | None]:
+        """`ordinary_fits` to each row of gauges, with their records end to end or else these."""
+        sample, per_member = self.sample, self.rules.weighting.min_months_per_member
+
+        def fit(rows: IntArray) -> list[Fit | None]:
+            used, own = members[rows[0]], gauges[rows]
+            flows = np.moveaxis(sample.ragg[own], 3, 1)[:, used].reshape(len(rows), used.sum(), -1)
+            observed = (
+                sample.observed[own].reshape(len(rows), -1) if records is None else records[rows]
+            )
+            return ordinary_fits(flows, observed, used, per_member)
+
+        chunks = [
+            rows[chunk]
+            for rows in group_indices(distinct_rows(members)[1]).values()
+            if members[rows[0]].any()
+            for chunk in rows_within(len(rows), gauges.shape[1] * sample.ragg[0].size)
+        ]
+        found = dict[int, Fit | None]()
+        for rows, fits in zip(chunks, self.workers.map(fit, chunks), strict=True):
+            found.update(zip(rows.tolist(), fits, strict=True))
+        return list(map(found.get, range(len(gauges))))
+
     def at_gauges(
         self, gauges: IntArray, available: BoolArray, observed: FloatArray
     ) -> list[Fit | None]:
-        return list(map(self._at_gauge, gauges.tolist(), available, observed))
+        is_large = self.sample.places.area_km2[gauges] >= self.rules.weighting.large_basin_km2
+        through_ragg = ~is_large | (len(self.sample.discharge) < 2)
+        members = available & self._takes_part[gauges] & through_ragg[:, None]
+        fits = zip(
+            self._ordinary(gauges[:, None], members, observed),
+            gauges.tolist(),
+            available,
+            observed,
+            strict=True,
+        )
+        return [fit or self._at_gauge(gauge, own, record) for fit, gauge, own, record in fits]
 
     def _choose_donors(
         self, places: Places, members: BoolArray, hidden: IntArray | None, rows: IntArray
@@ -101,13 +145,24 @@ class Published(Method):
             fit = replace(fit, remarks=(*fit.remarks, fewer))
         return fit
 
-    def _borrowed(self, padded: list[int], members: BoolArray) -> Fit:
-        if not (donors := tuple(donor for donor in padded if donor >= 0)):
-            return plain_mean(members, NO_DONOR)
-        key = tuple(sorted(donors)), members.tobytes()
-        if key not in self._pooled:
-            self._pooled[key] = self._pool(key[0], members)
-        return replace(self._pooled[key], donors=donors)
+    def _borrowed(self, padded: IntArray, members: BoolArray) -> list[Fit]:
+        """The pooled fit of each row of donors. Many receptors have the same ones."""
+        donors = [tuple(donor for donor in own if donor >= 0) for own in padded.tolist()]
+        keys = [
+            (tuple(sorted(own)), used.tobytes()) for own, used in zip(donors, members, strict=True)
+        ]
+        new = {key: row for row, key in enumerate(keys) if key[0] and key not in self._pooled}
+        rows = np.array(list(new.values()), int)
+        as_depth = (padded[rows] >= 0).all(axis=1) & (self.rules.transfer.pooling == "depth")
+        fits = (
+            self._ordinary(np.sort(padded[rows]), members[rows] & as_depth[:, None]) if new else []
+        )
+        for (key, row), fit in zip(new.items(), fits, strict=True):
+            self._pooled[key] = fit or self._pool(key[0], members[row])
+        return [
+            replace(self._pooled[key], donors=own) if own else plain_mean(used, NO_DONOR)
+            for key, own, used in zip(keys, donors, members, strict=True)
+        ]
 
     def at_places(
         self, places: Places, available: BoolArray, hidden: IntArray | None = None
@@ -119,11 +174,8 @@ class Published(Method):
             partial(self._choose_donors, places, wanted, hidden),
             rows_within(len(places), 4 * len(self.sample.places)),
         )
-        return [
-            fit
-            for donors, members in chosen
-            for fit in map(self._borrowed, donors.tolist(), members)
-        ]
+        found = list(zip(*chosen, strict=True))
+        return self._borrowed(np.vstack(found[0]), np.vstack(found[1])) if found else []
 
     @staticmethod
     def coefficients(fits: Sequence[Fit]) -> WeightTable:

@@ -58,8 +58,10 @@ class Sample:
         for gauge in sorted(range(count), key=lambda gauge: -len(self.nested[gauge])):
             own = self.nested[gauge]
             added = (~hides[:, own]).sum(axis=1)
-            # A great river's gauges are mostly hidden together anyway, so its fold may be larger.
-            fits = hides.sum(axis=1) + added <= max(room, 2 * len(own)) * bool(room)
+            # A great river's gauges are mostly hidden together anyway, so its fold may be larger,
+            # as long as half of the other gauges are left to learn from.
+            limit = max(room, min(2 * len(own), (count + len(own)) // 2)) if room else 0
+            fits = hides.sum(axis=1) + added <= limit
             if fits.any():
                 fold_of[gauge] = np.where(fits, added, count + 1).argmin()
             else:

@@ -12,11 +12,12 @@ from lora.errors import InputError
 
 # Differences between members below this share of their error variance are rounding.
 _SINGULAR = 1e-10
+CONSTANT = 1e-6  # the range of a member that counts as constant, over its mean
 NO_SPREAD = 1e-10  # of μ²
 NO_DONOR = "no donor has these members, so their plain mean is used"
 
 
-def bias_ratios(simulated_means: FloatArray, observed_mean: float) -> FloatArray:
+def bias_ratios(simulated_means: FloatArray, observed_mean: FloatArray | float) -> FloatArray:
     """ρ = (x̄ − Q̄) / x̄ for each member: equation 1 where x is discharge, and 2 where it is Ragg."""
     return 1 - observed_mean / simulated_means
 
@@ -26,20 +27,29 @@ def bias_corrected(runoff: FloatArray, ratios: FloatArray) -> FloatArray:
     return runoff * (1 - ratios)
 
 
+def weights_for(covariance: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """w = A⁻¹1 / 1ᵀA⁻¹1 for each (…, member, member) A, and whether that A is singular.
+
+    It is found as the shortest step from equal weights, so that it exists for a singular A too:
+    twins share their weight.
+    """
+    count = covariance.shape[-1]
+    centring, equal = np.eye(count) - 1 / count, np.full((count, 1), 1 / count)
+    variances, directions = np.linalg.eigh(centring @ covariance @ centring)
+    real = variances > _SINGULAR * np.einsum("...kk->...", covariance)[..., None]
+    directions = centring @ directions
+    along = directions.swapaxes(-1, -2) @ covariance @ equal
+    step = directions @ (along / np.where(real, variances, np.inf)[..., None])
+    return (equal - step)[..., 0], real.sum(axis=-1) < count - 1
+
+
 def optimal_weights(errors: FloatArray) -> tuple[FloatArray, bool]:
     """Weights that sum to one and minimise the combined error variance, and whether A is singular.
 
-    `errors` is (month, member), bias already removed. w = A⁻¹1 / 1ᵀA⁻¹1, found as the shortest
-    step from equal weights, so that it exists for a singular A too: twins share their weight.
+    `errors` is (month, member), bias already removed, and A their covariance.
     """
-    count = errors.shape[1]
-    covariance, equal = errors.T @ errors, np.full(count, 1 / count)
-    centring = np.eye(count) - 1 / count
-    variances, directions = np.linalg.eigh(centring @ covariance @ centring)
-    real = variances > _SINGULAR * np.trace(covariance)
-    directions = centring @ directions[:, real]
-    step = directions @ (directions.T @ covariance @ equal / variances[real])
-    return equal - step, bool(real.sum() < count - 1)
+    weights, singular = weights_for(errors.T @ errors)
+    return weights, bool(singular)
 
 
 def transformed_weights(weights: FloatArray) -> tuple[float, FloatArray]:
@@ -179,7 +189,7 @@ def solve(
     weights[members], singular = optimal_weights(x - mean - (q - observed_mean)[:, None])
     if singular:
         remarks.append("the error covariance is singular, so alike members share their weight")
-    if (np.ptp(x, axis=0) <= 1e-6 * mean).any():
+    if (np.ptp(x, axis=0) <= CONSTANT * mean).any():
         remarks.append("a member is constant, so its weight only damps the others")
     return Fit(members, weights, all_ratios, remarks=tuple(remarks))
 
