@@ -9,9 +9,9 @@ from lora.inundation.coupling import stable_seconds
 from lora.inundation.series import SECONDS_PER_HOUR
 
 # Measured by benchmarks/inundation.py. Cells with no terrain cost nearly as much as the others.
-_SECONDS_PER_STEP = 2e-4
-_SECONDS_PER_CELL_STEP = 2e-7
-_BYTES_PER_CELL = 1000
+_SECONDS_PER_STEP = 8e-4
+_SECONDS_PER_CELL_STEP = 1.5e-7
+_BYTES_PER_CELL = 600
 # The deepest water of a river in flood. The time grows only with the root of this.
 _USUAL_DEPTH_M = 5.0
 

@@ -12,7 +12,7 @@ from scipy.constants import g as GRAVITY
 
 from lora.arrays import FloatArray
 from lora.errors import RunError
-from lora.inundation.mesh import Mesh
+from lora.inundation.mesh import Mesh, OpenEdge
 from lora.inundation.series import SECONDS_PER_HOUR
 from lora.inundation.solver import MOST_CARRIED_PER_STEP, Solver
 from lora.inundation.supplies import Kind, Supply
@@ -104,7 +104,8 @@ class Flood:
         series = [supply.discharge for supply in supplies]
         series += [edge.level for edge in mesh.edges if edge.level]
         self._bends = np.unique(np.concatenate([[0.0], *(own.seconds for own in series)]))
-        self._hold_edges(0)
+        self._changing = [e for e in mesh.edges if not e.level or len(e.level.seconds) > 1]
+        self._hold(mesh.edges, 0)
 
     @property
     def water_m(self) -> FloatArray:
@@ -143,17 +144,19 @@ class Flood:
         discharge = np.reshape([s.discharge.at_ends(start, end) for s in self.supplies], (-1, 2))
         first, last = (self._rise_per_discharge @ discharge).T
         trend = (last - first) / (end - start)
+        is_steady = not trend.any()
         steepest_rise = float(np.maximum(first, last).max(initial=0))
         crossed = np.zeros(len(self._edge_links))
         while self.second < end:
             count = math.ceil((end - self.second) / self._longest_step(steepest_rise))
             until = end if count <= 1 else self.second + (end - self.second) / count
             step = until - self.second
-            depth[self._fed] += (first + trend * (self.second + step / 2 - start)) * step
+            rise = first if is_steady else first + trend * (self.second + step / 2 - start)
+            depth[self._fed] += rise * step
             solver.step_to(until)
             crossed += solver.unit_flow[self._edge_links] * step
             self.second, self.steps = until, self.steps + 1
-            self._hold_edges(until)
+            self._hold(self._changing, until)
             np.maximum(self._deepest, depth, out=self._deepest)
             if self.steps % _STEPS_PER_LOOK == 0:
                 self._fastest = self._fastest_flow()
@@ -169,9 +172,9 @@ class Flood:
         self._edges_in -= float(outward[outward < 0].sum())
         crossed_m2[:] = 0
 
-    def _hold_edges(self, second: float) -> None:
+    def _hold(self, edges: Sequence[OpenEdge], second: float) -> None:
         depth = self.solver.depth
-        for edge in self.mesh.edges:
+        for edge in edges:
             if edge.level:
                 level = np.interp(second, edge.level.seconds, edge.level.values)
                 depth[edge.nodes] = np.maximum(level - self.mesh.floor[edge.nodes], 0)

@@ -24,6 +24,8 @@ Save = Callable[[float, FloatArray], None]
 Report = Callable[[float], None]
 # Runoff over all cells leaves a film at every wall. Deeper water there was stopped by it.
 _DAMMED_M = 0.25
+# With less outflow than this share of the supply, the map mostly shows the dry start.
+_STILL_FILLING = 0.2
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ def read_case(config: Inundation) -> Case:
     """Raises InputError for any fault of the inputs, and for a terrain that is too costly."""
     with about("terrain"):
         opened = open_map(config.terrain, config.terrain.crs)
+        if opened.frame.in_degrees and not config.terrain.crs:
+            note("The terrain's x and y were read as longitude and latitude. `crs` overrides that.")
         size = cell_size_m(opened.frame)
         estimate = affordable_seconds(config, opened.frame.shape, min(size))
     mesh = make_mesh(read_terrain(config, opened, *size), config)
@@ -82,6 +86,18 @@ def _note_walls(mesh: Mesh, max_depth: FloatArray) -> None:
         note(
             f"In {dammed:,} cells, over {_DAMMED_M} m of water stood against a closed edge. If it "
             "would flow on there, enlarge the terrain or open the edge in `boundaries`."
+        )
+
+
+def _note_filling(mesh: Mesh, balance: Balance) -> None:
+    supplied = sum(balance.supplied.values())
+    if not balance.entered:
+        note("No water entered the terrain. Check the inflows, and the levels of `boundaries`.")
+    elif mesh.edges and balance.edges_out < _STILL_FILLING * supplied:
+        note(
+            f"Only {100 * balance.edges_out / supplied:.0f} % as much water has left as was "
+            "supplied. The terrain started dry and is still filling, so the flood may not have "
+            "reached its lower end. Simulate a longer time, from an earlier start."
         )
 
 
@@ -125,7 +141,6 @@ def simulate(case: Case, save: Save, report: Report) -> Outcome:
         )
         outcome = _attempt(case, UNDAMPED, save, report)
         assert outcome is not None
-    if not outcome.balances[-1].entered:
-        note("No water entered the terrain. Check the inflows, and the levels of `boundaries`.")
+    _note_filling(case.mesh, outcome.balances[-1])
     _note_walls(case.mesh, outcome.max_depth)
     return outcome

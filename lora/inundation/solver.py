@@ -33,8 +33,8 @@ MOST_CARRIED_PER_STEP = 0.2
 _CLOCK_STEP_SECONDS = 2.0**40
 
 
-def model_class() -> Any:
-    """The BMI class of OverlandFlow. Raises InputError if the extra is not installed."""
+def new_model() -> Any:
+    """OverlandFlow behind the interface. Raises InputError if the extra is not installed."""
     try:
         from landlab.bmi import wrap_as_bmi
         from landlab.components import OverlandFlow
@@ -51,7 +51,12 @@ def model_class() -> Any:
 
         _info = OverlandFlow._info | {ROUGHNESS: roughness}
 
-    return wrap_as_bmi(Flow)
+        def update(self) -> None:
+            # Or the interface would inspect `run_one_step` at each step, at a tenth of its cost.
+            self.run_one_step(model.get_time_step())
+
+    model = wrap_as_bmi(Flow)()
+    return model
 
 
 def _start(mesh: Mesh, theta: float) -> Any:
@@ -65,7 +70,7 @@ def _start(mesh: Mesh, theta: float) -> Any:
         "clock": {"start": 0.0, "step": _CLOCK_STEP_SECONDS},
         "flow": SETTINGS | {"theta": theta},
     }
-    model = model_class()()
+    model = new_model()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "overland_flow.yaml"
         path.write_text(yaml.safe_dump(content), encoding="utf-8")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyproj
+from scipy import ndimage
 
 from lora.arrays import BoolArray, FloatArray
 from lora.config.inundation import ROUGHEST, Channel, Inundation, Raster
@@ -143,10 +144,13 @@ def _join_corners(floor: FloatArray, width: FloatArray) -> None:
     joined = 0
     for level, wide in ((floor, width), (floor[:, ::-1], width[:, ::-1])):
         has = wide > 0
-        steps = has[:-1, :-1] & has[1:, 1:] & ~has[:-1, 1:] & ~has[1:, :-1]
+        reach = ndimage.label(has)[0]
+        steps = has[:-1, :-1] & has[1:, 1:] & (reach[:-1, :-1] != reach[1:, 1:])
         for row, column in np.argwhere(steps):
             ends = [row, row + 1], [column, column + 1]
-            beside = [at for at in ((row, column + 1), (row + 1, column)) if level[at] == level[at]]
+            beside = [
+                at for at in ((row, column + 1), (row + 1, column)) if not np.isnan(level[at])
+            ]
             if beside:
                 lower = min(beside, key=level.__getitem__)
                 level[lower], wide[lower] = min(level[lower], level[ends].max()), wide[ends].min()

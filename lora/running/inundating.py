@@ -17,7 +17,7 @@ from lora.inundation.outputs import depth_file, write_balance, write_max_depth
 from lora.inundation.page import FIGURES, findings, flood_page
 from lora.inundation.series import SECONDS_PER_HOUR
 from lora.inundation.simulation import Case, Outcome, read_case, simulate
-from lora.inundation.solver import model_class
+from lora.inundation.solver import new_model
 from lora.report.page import write_page
 from lora.running.display import job_display
 from lora.running.folder import Say, exclusive, require_no_clash
@@ -85,7 +85,7 @@ def run_inundation(config: Inundation, out: Path, say: Say) -> None:
 
     Raises RunError if the water balance does not close, but only after writing them.
     """
-    model_class()
+    new_model()  # a missing extra is the first thing to hear of
     fetch_missing(config.downloads)
     _require_own_folder(config, out)
     with collected_notes() as notes:

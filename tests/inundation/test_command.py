@@ -105,7 +105,7 @@ def test_the_guides_elbe_takes_the_river_in_at_tangermuende(shared, tmp_path, la
     config.write_text(blocks("yaml")[2].replace("duration_hours: 672", "duration_hours: 6"))
     assert inundate(config, tmp_path / "out") == 0
     balance = pd.read_csv(tmp_path / "out/balance.csv").iloc[-1]
-    routed = xr.load_dataset(tmp_path / "outputs/elbe/discharge.nc").dis.sel(time="2000-03-05")
+    routed = xr.load_dataset(tmp_path / "outputs/elbe/discharge.nc").dis.sel(time="2000-03-14")
     elbe = routed.sel(lat=52.25, lon=11.75).item()
     assert 1 < balance.rivers_m3 / (elbe * 6 * 3600) < 1.6  # with the Havel and smaller rivers
     depth = xr.load_dataset(tmp_path / "out/depth.nc").depth[-1]

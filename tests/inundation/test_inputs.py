@@ -30,6 +30,13 @@ def test_a_diagonal_channel_is_joined_through_the_lower_cell(site, flip):
     np.testing.assert_allclose(site.read().mesh.terrain.floor[:, ::flip], [[7, 12, 10], [7, 6, 10]])
 
 
+def test_a_meander_that_touches_itself_is_not_cut_off(site):
+    width = np.zeros((4, 6))
+    width[:3, :3] = [[0, 5, 5], [5, 0, 5], [5, 5, 5]]
+    site.channel(width, FLAT - 2)
+    np.testing.assert_array_equal(site.read().mesh.terrain.width, width)
+
+
 def test_beds_below_sea_level_that_were_saved_as_bytes_get_their_sign_back(site, notes):
     site.channel(np.full((4, 6), 10), np.tile([3, 1, 0, 255, 253, 250], (4, 1)))
     np.testing.assert_allclose(site.read().mesh.terrain.floor[0], [3, 1, 0, -1, -3, -6])
@@ -104,8 +111,7 @@ def test_a_doubtful_table_is_refused(site, text, message):
 
 def test_a_finer_extent_is_averaged_and_unseen_cells_stay_unknown(site):
     seen = np.zeros((4, 12))
-    seen[:2, :3], seen[0, 3:5] = 1, [0, 1]
-    seen[0, 3] = 1
+    seen[0, :5] = seen[1, :3] = 1
     fine = Affine(5, 0, WEST, 0, -5, NORTH)
     site.config["observed_extent"] = site.map("seen", seen, transform=fine, crs=None)
     observed = site.read().observed

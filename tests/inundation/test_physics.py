@@ -53,6 +53,13 @@ def test_a_closed_basin_keeps_a_tabulated_flood(site, notes):
         assert said in " ".join(notes)
 
 
+def test_a_flood_that_has_not_reached_the_outlet_is_said_to_be_filling(site, notes):
+    site.terrain(np.tile([10, 10, 12, 9.0], (2, 1)))
+    site.config["boundaries"] = {"east": {"slope": 0.01}}
+    site.simulate()
+    assert "Only 0 % as much water has left" in " ".join(notes)
+
+
 def test_a_terrain_in_degrees_has_its_true_area(site):
     site.terrain(np.zeros((4, 6)), 0.001, crs="EPSG:4326", west=-70.003, north=60.002)
     site.config["inflows"] = [site.at(1, 1, discharge_m3s=1000)]
