@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses 2
 
-.PHONY: demo test test-slow test-all test-floors lint generated diagrams site lock
+.PHONY: demo test test-slow test-floors lint generated diagrams site lock
 
 demo: .venv/.product
 	$(BIN)/lora demo
@@ -13,9 +13,6 @@ test: .venv/.tools
 # Real processes, real cases and the browser.
 test-slow: .venv/.tools
 	$(PYTEST) -m slow
-
-test-all: .venv/.tools
-	$(PYTEST)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

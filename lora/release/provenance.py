@@ -62,12 +62,19 @@ def _dependency_versions() -> dict[str, str]:
 
 
 def make_records(
-    config: Config, stamps: dict[str, str], run: Path, outputs: list[Path], threads: int
+    config: Config,
+    stamps: dict[str, str],
+    digests: dict[str, str],
+    run: Path,
+    outputs: list[Path],
+    threads: int,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The public provenance, and a private record of where the inputs are on this machine."""
-    names, inputs = public_names(config), [Path(path) for path in stamps]
-    digests = list(Workers(threads).map(sha256, [*inputs, *outputs]))
-    for path, digest in zip(inputs, digests, strict=False):
+    """The public provenance, and a private record of where the inputs are on this machine.
+
+    `stamps` and `digests` are the inputs', by path, as the run found them.
+    """
+    names, inputs = public_names(config), {Path(path): own for path, own in digests.items()}
+    for path, digest in inputs.items():
         if path in config.downloads:
             if digest != checksum_in(config.downloads[path]):
                 raise InputError(
@@ -80,22 +87,16 @@ def make_records(
         "software": {"name": "lora-runoff", "version": __version__},
         "dependencies": _dependency_versions(),
         "config": with_names(config.model_dump(), names),
-        "inputs": {
-            names[p]: {"bytes": p.stat().st_size, "sha256": d}
-            for p, d in zip(inputs, digests, strict=False)
-        },
+        "inputs": {names[p]: {"bytes": p.stat().st_size, "sha256": d} for p, d in inputs.items()},
         "outputs": {
             path.relative_to(run).as_posix(): digest
-            for path, digest in zip(outputs, digests[len(inputs) :], strict=True)
+            for path, digest in zip(outputs, Workers(threads).map(sha256, outputs), strict=True)
         },
     }
     private = {
         "format_version": FORMAT_VERSION,
         "patterns": list(dict.fromkeys(map(str, named_paths(config)))),
-        "files": {
-            str(p): {"stamp": file_stamp(p), "sha256": d}
-            for p, d in zip(inputs, digests, strict=False)
-        },
+        "files": {str(p): {"stamp": file_stamp(p), "sha256": d} for p, d in inputs.items()},
     }
     return public, private
 

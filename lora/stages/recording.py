@@ -1,5 +1,6 @@
-"""The last stage of a run: recording what made it."""
+"""The stages that record what made a run."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,19 @@ from lora import files
 from lora.config.loading import validate
 from lora.config.model import Config
 from lora.parallel import Workers
+from lora.progress import counted
+from lora.release.checksums import sha256
 from lora.release.provenance import make_records
 
 
+def checksum_inputs(stamps: dict[str, str], checksums: Path) -> None:
+    """Store the SHA-256 digest of each input file, by its path."""
+    names = counted(stamps, len(stamps), "files")
+    files.write_json(checksums, {name: sha256(Path(name)) for name in names})
+
+
 def record_run(
+    checksums: Path,
     outputs: list[Path],
     settings: dict[str, Any],
     folder: str,
@@ -21,6 +31,9 @@ def record_run(
 ) -> None:
     """Write the public provenance, and a private record of where the inputs lie."""
     config = validate(Config, settings, Path(folder, "config"))
-    public, private = make_records(config, stamps, provenance.parent, outputs, workers.threads)
+    digests = json.loads(checksums.read_text("utf-8"))
+    public, private = make_records(
+        config, stamps, digests, provenance.parent, outputs, workers.threads
+    )
     files.write_json(record, private)
     files.write_json(provenance, public)

@@ -7,6 +7,7 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
+      - "affine>=2.4"
       - "bmipy>=2"
       - "cf-units>=3.3"
       - "cf-xarray>=0.10"
@@ -24,8 +25,9 @@ dependencies:
       - "netCDF4>=1.7"
       - "numba>=0.61"
       - "numpy>=2.0"
-      - "packaging>=24.2"
       - "openpyxl>=3.1"
+      - "packaging>=24.2"
+      - "pandas>=2.2.2"
       - "pillow>=10"
       - "pooch>=1.8.2"
       - "pydantic>=2.9"

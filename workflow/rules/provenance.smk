@@ -1,7 +1,30 @@
+rule checksum_inputs:
+    """Take the checksum of every input, whenever a core is free."""
+    input:
+        files=user_files(PLAN.config),
+        claim=WORK / "bookkeeper.txt",
+    output:
+        checksums=WORK / "checksums.json",
+    log:
+        LOGS / "checksum_inputs.log",
+    priority: -1
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory_mb(500),
+        runtime=240,
+    params:
+        stamps=settings("stamps", PLAN.file_stamps(PLAN.config)),
+        code=code("recording"),
+    script:
+        "../scripts/checksum_inputs.py"
+
+
 rule record_run:
     """Record the settings, the software, and the checksum of every input and output."""
     input:
-        files=user_files(PLAN.config),
+        checksums=WORK / "checksums.json",
         outputs=RECORDED_OUTPUTS,
     output:
         provenance=OUT / paths.PROVENANCE,
