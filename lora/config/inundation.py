@@ -45,7 +45,8 @@ class ObservedExtent(FileSection):
 
 def _number_or_map(value: Any) -> str:
     """Brackets keep these tags out of error messages."""
-    return "[map]" if isinstance(value, str | Path | dict | Raster) else "[number]"
+    is_path = isinstance(value, str) and not value.replace(".", "", 1).isdigit()
+    return "[map]" if is_path or isinstance(value, Path | dict | Raster) else "[number]"
 
 
 def _plausible_roughness(value: float | Raster) -> float | Raster:

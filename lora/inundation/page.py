@@ -19,7 +19,6 @@ from lora.inundation.simulation import Case, Outcome
 from lora.report.drawing import (
     BLUE,
     GREEN,
-    GREY,
     ORANGE,
     VERMILION,
     WIDTH_INCHES,
@@ -31,6 +30,7 @@ from lora.report.page import Page, Section, Table, Verdict, number
 
 FIGURES = ("flood_depth", "flood_extent", "flood_flows")
 _DEPTH_CLASSES_M = (0, 0.1, 0.25, 0.5, 1, 2, 4)
+_DARK_GREY = "#555555"  # darker than any shade of the relief
 _SUPPLIES = {"inflows": "Inflows", "rivers": "Rivers of the run", "runoff": "Runoff of the run"}
 _SCORES = {
     "hit_rate": ("Hit rate", "the share of the observed water that was simulated"),
@@ -57,7 +57,7 @@ def _relief(case: Case) -> tuple[Figure, Axes]:
     figure, (axes,) = panels(1, 1, float(np.clip(0.85 * WIDTH_INCHES * tallness + 1, 3, 9)))
     ground = np.where(terrain.exists, terrain.ground, np.nanmin(terrain.ground))
     shade = LightSource().hillshade(ground, dx=terrain.dx_m, dy=terrain.dy_m)
-    _show(axes, case, np.where(terrain.exists, shade, np.nan), cmap="gray", vmin=-2.5, vmax=1.1)
+    _show(axes, case, np.where(terrain.exists, shade, np.nan), cmap="gray", vmin=-4, vmax=1.4)
     cells = [supply.cells[0] for supply in case.supplies if supply.kind != "runoff"]
     if cells:
         rows, columns = np.unravel_index(cells, frame.shape)
@@ -101,7 +101,7 @@ def _extent_map(case: Case, outcome: Outcome) -> Figure:
         "False alarm": (dry & outcome.is_wet, YELLOW),
     }
     if (unseen := np.isnan(case.observed) & case.mesh.terrain.exists).any():
-        kinds["Not observed"] = unseen, GREY
+        kinds["Not observed"] = unseen, _DARK_GREY
     for cells, colour in kinds.values():
         _show(axes, case, np.where(cells, 1.0, np.nan), cmap=ListedColormap([colour]))
     counted = {f"{name}: {cells.sum():,} cells": colour for name, (cells, colour) in kinds.items()}
@@ -204,7 +204,7 @@ def flood_page(case: Case, outcome: Outcome, notes: Sequence[str]) -> Page:
         water.append(entries)
     since = f" from {config.start:%Y-%m-%d %H:%M}" if config.start else ""
     subtitle = (
-        f"{config.duration_hours:g} hours{since}, on {terrain.exists.sum():,} cells of "
+        f"{config.duration_hours:g} h{since}, on {terrain.exists.sum():,} cells of "
         f"{terrain.dx_m:.4g} by {terrain.dy_m:.4g} m, in {outcome.steps:,} steps of Landlab's "
         "OverlandFlow"
     )

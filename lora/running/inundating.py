@@ -95,7 +95,7 @@ def run_inundation(config: Inundation, out: Path, say: Say) -> None:
             say(f"Note: {message}")
         with exclusive(out, say):
             say(
-                f"Simulating {config.duration_hours:g} hours on "
+                f"Simulating {config.duration_hours:g} h on "
                 f"{case.mesh.terrain.exists.sum():,} cells, in an estimated "
                 f"{in_words(case.estimated_seconds)}"
             )

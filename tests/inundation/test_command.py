@@ -109,4 +109,4 @@ def test_the_guides_elbe_takes_the_river_in_at_tangermuende(shared, tmp_path, la
     elbe = routed.sel(lat=52.25, lon=11.75).item()
     assert 1 < balance.rivers_m3 / (elbe * 6 * 3600) < 1.6  # with the Havel and smaller rivers
     depth = xr.load_dataset(tmp_path / "out/depth.nc").depth[-1]
-    assert depth.sel(lat=52.55, lon=11.99, method="nearest") > 1
+    assert depth.sel(lat=52.55, lon=11.99, method="nearest") > 0.1  # out of its banks

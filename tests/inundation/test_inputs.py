@@ -15,7 +15,7 @@ FLAT = np.full((4, 6), 10.0)
 def test_a_channel_cell_is_lowered_to_hold_the_channels_volume(site, notes):
     width, bed = np.zeros((4, 6)), np.full((4, 6), np.nan)
     width[1, :4], bed[1, :3] = [4, 25, 4, 4], [7, 7, 11]
-    site.channel(width, bed, manning_n=0.02)
+    site.channel(width, bed, manning_n="0.02")
     terrain = site.read().mesh.terrain
     np.testing.assert_allclose(terrain.floor[1], [8.8, 7, 10, 10, 10, 10])
     np.testing.assert_allclose(terrain.manning_n[1], [0.02] * 4 + [0.06] * 2)
