@@ -11,7 +11,7 @@ import numpy as np
 from lora.arrays import FloatArray, TimeArray, ratio
 from lora.config.routing import RouteRequest
 from lora.errors import InputError, about
-from lora.grid import days_of
+from lora.grid import Grid, days_of
 from lora.mosaic.netcdf import pack_all, stored_chunks, write_grids
 from lora.parallel import Workers
 from lora.paths import DISCHARGE
@@ -66,9 +66,9 @@ class Earlier:
         with about(f"the routing in {self.run}"):
             self.state.require_rivers(rivers)
 
-    def chunks(self, rivers: Rivers, times: TimeArray) -> Iterator[bytes]:
+    def chunks(self, grid: Grid, times: TimeArray) -> Iterator[bytes]:
         """Its discharge at these times, as stored, so that the past is copied and not redone."""
-        return stored_chunks(self.run / DISCHARGE, "dis", rivers.domain.land.grid, times)
+        return stored_chunks(self.run / DISCHARGE, "dis", grid, times)
 
 
 def upstream_data_fraction(rivers: Rivers, months: Iterable[FloatArray]) -> FloatArray:

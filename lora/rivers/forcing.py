@@ -60,6 +60,18 @@ def daily_members(members: Sequence[SimulatedSource], step: str) -> dict[str, Fi
     return daily
 
 
+def share_without_days(members: Sequence[Store], daily: Sequence[Store]) -> float:
+    """Of all cells and months that any member has, the share that no `daily` member has."""
+
+    def count(stores: Sequence[Store], month: int) -> int:
+        masks = [store.masks[store.pattern_of_month[month]] for store in stores]
+        return np.count_nonzero(np.logical_or.reduce(masks))
+
+    months = range(len(members[0].pattern_of_month))
+    covered, every = (sum(count(own, month) for month in months) for own in (daily, members))
+    return 1 - covered / max(every, 1)
+
+
 def with_gaps_filled(days: FloatArray, month: FloatArray) -> FloatArray:
     """(day, cell), in place: a missing day takes the month's mean, and a missing month stays so."""
     np.copyto(days, month, where=np.isnan(days) | np.isnan(month))

@@ -40,6 +40,11 @@ class Routed:
     comparison: Comparison
 
 
+def _attributes(title: str, member: str | None, label: str, choice: str) -> dict[str, str]:
+    title += f": discharge routed from {member or 'the merged runoff'}, {label} parameters"
+    return {"title": title, "comment": choice} | ({"lora_routed_member": member} if member else {})
+
+
 @dataclass(frozen=True)
 class RoutingTask:
     """The runoff to route, and the gauges to learn from. There may be no gauges."""
@@ -54,9 +59,6 @@ class RoutingTask:
     @property
     def _fitting_forcing(self) -> Forcing:
         return self.forcing if is_daily(self.records.times) else self.forcing.by_month()
-
-    def _as_recorded(self, flow: FloatArray, times: TimeArray) -> FloatArray:
-        return flow if is_daily(self.records.times) else monthly_means(flow, times)
 
     def default_parameters(self) -> tuple[Parameters, str]:
         """From an earlier routing, or the config, or the gauges; and a sentence that says so."""
@@ -97,6 +99,7 @@ class RoutingTask:
         if earlier and earlier.continues:
             router = rivers.router(parameters)
             router.water = earlier.state.water
+            note(f"The rivers were continued from the end of {earlier.state.last_month}.")
         else:
             router = rivers.spun_up(parameters, forcing)
         unrouted, routed = [], []
@@ -110,22 +113,12 @@ class RoutingTask:
 
         is_calibrated = earlier.state.is_calibrated if earlier else request.calibrate
         label = "calibrated" if is_calibrated else "default"
-        subject = request.member or "the merged runoff"
-        write_discharge(
-            path,
-            rivers,
-            steps_of(months, request.step),
-            earlier.chunks(rivers, steps_of(months[:done], request.step))
-            if earlier and done
-            else (),
-            blocks(),
-            upstream_data_fraction(rivers, self.forcing.monthly_means()),
-            {
-                "title": f"{title}: discharge routed from {subject}, {label} parameters",
-                "comment": choice,
-            }
-            | ({"lora_routed_member": request.member} if request.member else {}),
-        )
+        times, land = steps_of(months, request.step), rivers.domain.land
+        past = times[times < months[done]]
+        copied = earlier.chunks(land.grid, past) if earlier and done else ()
+        fraction = upstream_data_fraction(rivers, self.forcing.monthly_means())
+        attributes = _attributes(title, request.member, label, choice)
+        write_discharge(path, rivers, times, copied, blocks(), fraction, attributes)
         state = RiverState(
             request.member or "",
             months[0],
@@ -139,8 +132,6 @@ class RoutingTask:
             geometry_of(rivers),
             rivers.network.downstream,
         )
-        if earlier and earlier.continues:
-            note(f"The rivers were continued from the end of {earlier.state.last_month}.")
         records = self.records.part(slice(None), range(done, len(months)))
         flows = {"unrouted": np.hstack(unrouted), label: np.hstack(routed)}
         return state, self._comparison(records, flows, default, choice)
@@ -164,9 +155,11 @@ class RoutingTask:
 
             early, records = records.halves()
             by_default = self.rivers.flow_at(self.outlets, default, self.forcing)
+            if not is_daily(records.times):
+                by_default = monthly_means(by_default, self.forcing.times)
             flows = {
                 "unrouted": flows["unrouted"],
-                "default": self._as_recorded(by_default, self.forcing.times),
+                "default": by_default,
                 "reservoir": fitted_reservoir(flows["unrouted"], early),
                 "calibrated": flows["calibrated"],
             }

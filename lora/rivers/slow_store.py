@@ -72,7 +72,8 @@ def choose_slow_store(
     if not len(usable):
         return NO_SLOW_STORE, (
             "Routing uses no slow store, since no gauge has a record long enough to choose one. "
-            "For runoff that has passed no groundwater store, set `routing.slow_fraction`."
+            "For runoff that has passed no groundwater store, set `routing.slow_fraction`, or "
+            "take an earlier routing's with --parameters-from."
         )
     flow = rivers.flow_at(outlets, NO_SLOW_STORE, forcing.during(span))
     best = best_store(flow[usable], records.part(usable, range(len(months))))

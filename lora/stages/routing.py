@@ -21,7 +21,14 @@ from lora.readers.gauges.catalogue import Gauges, read_gauges
 from lora.readers.grids.fields import Field
 from lora.readers.grids.store import open_store
 from lora.rivers.discharge import Earlier
-from lora.rivers.forcing import Forcing, Stream, daily_members, mean_stream, product_stream
+from lora.rivers.forcing import (
+    Forcing,
+    Stream,
+    daily_members,
+    mean_stream,
+    product_stream,
+    share_without_days,
+)
 from lora.rivers.gauged import Outlets, Records, Sites
 from lora.rivers.parameters import write_parameters
 from lora.rivers.router import Rivers
@@ -49,13 +56,18 @@ class RunoffFiles:
         own = [entry for entry in self.entries if request.member in (None, "mean", entry.name)]
         is_single = request.member is not None and len(own) == 1
         daily = daily_members(own, request.step) if is_single or request.step == "day" else {}
+        stores = {entry.name: open_store(self.members[self.entries.index(entry)]) for entry in own}
+        every = list(stores.values())
         if daily and not is_single:
             note(f"Each month is spread over its days like the runoff of {', '.join(daily)}.")
-        if request.member is None:
-            monthly = product_stream(self.runoff, land)
-        else:
-            stores = [open_store(self.members[self.entries.index(entry)]) for entry in own]
-            monthly = mean_stream(stores, months[0])
+            if flat := share_without_days(every, [stores[name] for name in daily]):
+                note(
+                    f"No daily member has data in {100 * flat:.2g} % of the cells and months. "
+                    "Runoff is spread evenly there, so their floods are too small."
+                )
+        monthly = (
+            mean_stream(every, months[0]) if request.member else product_stream(self.runoff, land)
+        )
         return Forcing(months, monthly, list(map(days, daily.values())), is_single)
 
 

@@ -66,14 +66,19 @@ def test_floods_of_half_the_size_are_all_found_and_called_too_small(flooded):
     assert "<b>=Lower" not in page and "&lt;b&gt;=Lower" in page
 
 
-def test_stored_thresholds_find_the_same_floods_in_one_later_year(flooded, tmp_path):
+def test_stored_thresholds_find_the_same_floods_in_a_later_year_with_no_gauges(flooded, tmp_path):
     period, stored = {"start": "2009-01", "end": "2009-12"}, {"thresholds_from": str(flooded.out)}
     request = BY_DAY | {"parameters_from": str(flooded.out)}
     path, out = flooded.folder / "config.yaml", tmp_path / "out"
-    run_in_process(path, out, "detect_floods", period=period, route=request, floods=stored)
+    options = {"period": period, "fits_from": str(flooded.out), "route": request, "floods": stored}
+    run_in_process(path, out, "floods", **options)
+    assert "Nothing was scored" in (out / "routing/report.html").read_text()
+    assert "No daily gauge checks them" in (out / "floods/report.html").read_text()
     earlier, later = (pd.read_csv(own / "floods/events.csv") for own in (flooded.out, out))
-    expected = earlier.query("start >= '2009-01-05'").reset_index(drop=True)
-    later = later.query("start >= '2009-01-05'").reset_index(drop=True)
+    chosen = "start >= '2009-01-05' and series == 'simulated'"
+    expected, later = (
+        own.query(chosen).drop(columns="matched").reset_index(drop=True) for own in (earlier, later)
+    )
     assert len(later) > 5
     pd.testing.assert_frame_equal(later, expected, rtol=1e-3)
     maps = (xr.load_dataset(own / "floods/thresholds.nc") for own in (flooded.out, out))

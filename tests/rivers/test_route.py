@@ -62,6 +62,7 @@ def test_instant_routing_scores_as_unrouted_flow_whatever_the_reported_area(tiny
 def test_the_daily_product_keeps_each_months_volume_and_is_scored_on_daily_records(tiny):
     tiny.config["routing"] = INSTANT
     shorten(tiny)
+    tiny.members["a"][:, 6] = np.nan
     tiny.write()
     days, member = make_daily(tiny)
     record = pd.DataFrame({"d0": tiny.flow(member, 0, 7) / 0.7}, days.astype(str))
@@ -78,6 +79,7 @@ def test_the_daily_product_keeps_each_months_volume_and_is_scored_on_daily_recor
     scores = tiny.table("routing/scores.csv").set_index("product")
     assert scores.days.to_dict() == dict.fromkeys(["unrouted", "default", "own"], 731)
     assert "11 gauge(s) have only monthly" in notes and "rival slow has no daily" in notes
+    assert "No daily member has data in 12 %" in notes
 
 
 def test_a_daily_member_is_routed_by_day_also_for_monthly_discharge(tiny):
