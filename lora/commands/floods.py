@@ -23,12 +23,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> None:
     """Run `lora floods`."""
-    from lora.config.loading import load_config
     from lora.config.routing import FloodRequest
-    from lora.running.folder import default_out
     from lora.running.routing import run_floods
+    from lora.running.run import load_for_folder
 
-    config = load_config(arguments.config)
+    config, out = load_for_folder(arguments.config, arguments.out)
     floods = FloodRequest(archive=arguments.archive, thresholds_from=arguments.thresholds_from)
-    out, request = arguments.out or default_out(config.name), route_request(arguments)
+    request = route_request(arguments)
     run_floods(config, out, arguments.cores, request, floods, say, arguments.method)

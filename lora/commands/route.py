@@ -16,10 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> None:
     """Run `lora route`."""
-    from lora.config.loading import load_config
-    from lora.running.folder import default_out
     from lora.running.routing import run_routing
+    from lora.running.run import load_for_folder
 
-    config = load_config(arguments.config)
-    out = arguments.out or default_out(config.name)
+    config, out = load_for_folder(arguments.config, arguments.out)
     run_routing(config, out, arguments.cores, route_request(arguments), say, arguments.method)
