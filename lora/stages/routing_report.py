@@ -26,7 +26,8 @@ from lora.rivers.gauged import is_daily
 from lora.rivers.routing import Routed
 from lora.stages.flows import NamedFlow
 from lora.validation.benchmark import Matched
-from lora.validation.scoring import score_products, write_scores
+from lora.validation.metrics import METRICS
+from lora.validation.scoring import score_products
 
 _LEAST_STEPS = 12
 
@@ -74,9 +75,8 @@ class Rivals:
 
 def _write_no_scores(folder: Path, title: str, times: TimeArray) -> None:
     """The tables of a benchmark with no site, so that a routing always has the same files."""
-    nothing = np.empty((0, len(times)))
-    results = score_products([], times, nothing, {"unrouted": nothing}, _LEAST_STEPS)
-    write_scores(folder / "scores.csv", results, "days" if is_daily(times) else "months")
+    steps = "days" if is_daily(times) else "months"
+    files.write_csv(folder / "scores.csv", ("gauge", "product", steps, *METRICS), [])
     files.write_csv(folder / "comparisons.csv", ("gauge", "product", "metric"), [])
     with files.atomic(folder / "series.nc") as partial, netCDF4.Dataset(partial, "w") as series:
         series.setncatts(stamp() | {"title": f"{title}: no gauge was scored"})

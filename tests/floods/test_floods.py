@@ -32,7 +32,7 @@ def flooded(tmp_path_factory):
     flows = {"u0": 2 * tiny.flow(member, 0, 3), "d0": 2 * tiny.flow(member, 0, 7)}
     flows["u0"][1096:] = np.nan
     pd.DataFrame(flows, days.astype(str)).to_csv(tiny.folder / "discharge.csv", index_label="date")
-    tiny.notes = run_in_process(path, tiny.out, "report_floods", route=BY_DAY)
+    tiny.notes = run_in_process(path, tiny.out, "floods", route=BY_DAY)
     return tiny
 
 
