@@ -78,17 +78,19 @@ def write_daily_case(
     )
     rows, columns = (round(span / GRID.resolution) for span in (north - south, east - west))
     grid = Grid(west, north, GRID.resolution, rows, columns)
-    monthly = np.repeat(truth[:, basin], days_in(months).astype(int), axis=0)
-    runoff = monthly * storm_factors(rng, months, len(basin))
+    on_grid = grid.cell_at(*network.land.centres)
+    inside = np.flatnonzero(on_grid >= 0)
+    monthly = np.repeat(truth[:, inside], days_in(months).astype(int), axis=0)
+    runoff = monthly * storm_factors(rng, months, len(inside))
     member = runoff * _MEMBER_BIAS * rng.lognormal(0, _MEMBER_NOISE, (len(days), 1))
-    land = Land(grid, grid.cell_at(lat, lon))
+    land = Land(grid, on_grid[inside])
     chunks = ([pack(day, land)] for day in member)
     title = {"title": "Synthetic data: a daily member"}
     write_grids(folder / "runoff.nc", grid, days, ["mrro"], chunks, title)
 
     area = network.upstream_area_km2[basin]
     sites = dict.fromkeys(np.abs(area - share * area.max()).argmin() for share in _GAUGED_SHARES)
-    inflow = runoff * network.land.area_km2[basin] * FLOW_PER_RUNOFF_KM2
+    inflow = runoff[:, np.isin(inside, basin)] * network.land.area_km2[basin] * FLOW_PER_RUNOFF_KM2
     stations, records = [], {"date": days.astype(str).tolist()}
     for number, site in enumerate(sites, 1):
         place = {"lat": lat[site], "lon": lon[site], "area_km2": round(area[site])}

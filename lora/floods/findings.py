@@ -104,7 +104,7 @@ class Findings:
         return (
             f"The simulation finds {percent(scores.pod)} of the {scores.hits + scores.misses:,} "
             f"floods observed at {gauges:,} gauge(s), and raises {scores.false_alarms:,} false "
-            f"alarms.{size}"
+            f"alarm(s).{size}"
         )
 
     def _size(self) -> Iterator[str]:

@@ -100,6 +100,8 @@ def test_from_a_git_url_demo_and_run_work(sources, tmp_path, tiny):
     lora = install(f"git+{sources.as_uri()}", tmp_path / "env")
     shutil.rmtree(sources)
     call(lora, "demo", "--years", 2, "--out", "short", cwd=tmp_path)
+    said = call(lora, "floods", "short/inputs/daily/config.yaml", cwd=tmp_path)
+    assert "The simulation finds" in said and "No return levels" in said
     call(lora, "run", tiny.write(), "--product-only", cwd=tmp_path)
     assert (tmp_path / "short/report.html").exists() and (
         tmp_path / "outputs/synthetic-tiny/runoff.nc"
