@@ -70,12 +70,12 @@ def _largest_floods(findings: Findings) -> Iterator[Item]:
             rows.append(
                 [label, str(days[day]), outcome, *flows, *years, number(own_day - day, "+.0f")]
             )
-            peaks.append((site, day, f"{shortened(label, 22)}, {days[day]}: {outcome}"))
+            peaks.append((site, day, f"{shortened(label)}\n{days[day]}: {outcome}"))
         if not len(events):
             own = np.flatnonzero(simulated.events.site == site)
             largest = own[np.argsort(-simulated.peaks[own])[:_EVENTS_PER_SITE]]
             for day in simulated.events.peak_day[largest]:
-                peaks.append((site, day, f"{shortened(label, 26)}, {days[day]}"))
+                peaks.append((site, day, f"{shortened(label)}\n{days[day]}"))
     if rows:
         flows_header = ["Observed, m³/s", "Simulated, m³/s", "Observed, years", "Simulated, years"]
         yield Table(

@@ -85,6 +85,18 @@ def test_stored_thresholds_find_the_same_floods_in_a_later_year_with_no_gauges(f
     xr.testing.assert_allclose(*(own[["storage_threshold", "q100_upper90"]] for own in maps))
 
 
+def test_with_no_gauges_a_short_period_gives_events_at_the_mouths_and_no_levels(flooded, tmp_path):
+    options = {"period": {"start": "2000-01", "end": "2001-12"}, "fits_from": str(flooded.out)}
+    path, out = flooded.folder / "config.yaml", tmp_path / "out"
+    notes = run_in_process(path, out, "detect_floods", route=BY_DAY, **options)
+    assert "No return levels" in notes and pd.read_csv(out / "floods/return_levels.csv").empty
+    events = pd.read_csv(out / "floods/events.csv")
+    mouth = xr.load_dataset(out / "discharge.nc").dis[:, 0, 9]
+    assert events.id.nunique() == 8 and events.return_period.isna().all()
+    largest = events.query("id == 'outlet_3.75N_14.75E'").peak.max()
+    assert largest == pytest.approx(float(mouth.max()), rel=1e-5)
+
+
 def test_what_cannot_give_thresholds_is_refused_before_any_work(flooded, tmp_path):
     config = load_config(flooded.folder / "config.yaml")
     short = config.model_copy(
