@@ -65,7 +65,7 @@ def share_without_days(members: Sequence[Store], daily: Sequence[Store]) -> floa
 
     def count(stores: Sequence[Store], month: int) -> int:
         masks = [store.masks[store.pattern_of_month[month]] for store in stores]
-        return np.count_nonzero(np.logical_or.reduce(masks))
+        return int(np.count_nonzero(np.logical_or.reduce(masks)))
 
     months = range(len(members[0].pattern_of_month))
     covered, every = (sum(count(own, month) for month in months) for own in (daily, members))
