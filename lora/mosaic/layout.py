@@ -137,8 +137,9 @@ class Mosaic:
             blend = self._commonest[1] if epoch == self._commonest[0] else self._blend(epoch)
             for month in run:
                 values = ensemble.read(month)
-                slots = values if self.cells is None else values.take(self.cells, axis=1)
-                yield month, blend, slots, next(changes)
+                if self.cells is not None:
+                    values = values.take(self.cells, axis=1, mode="clip")  # which checks no bounds
+                yield month, blend, values, next(changes)
 
     def fields(self, months: range) -> Iterator[tuple[FloatArray, ...]]:
         """For each month, the slots' values of each of `coefficients.fields`."""

@@ -16,7 +16,6 @@ from lora.mosaic.stored_fits import (
 )
 from lora.parallel import Workers
 from lora.weighting.assimilation import GaugeNetwork
-from lora.weighting.forecasts import Normal
 from lora.weighting.method import BasinPart, Method
 from lora.weighting.travel import kriged_delays
 
@@ -41,10 +40,12 @@ def _network(domain: Domain, allocation: Allocation) -> StoredNetwork | None:
 
 def _basin_deviations(inputs: FitInputs, product: Product, method: Method) -> FloatArray | None:
     """The in-sample deviations at the gauges, if the method works them out from the members."""
+    if not method.forecasts_from_members:
+        return None
     fits, fitter = method.gauge_fitter(own=product.main[: len(inputs.ids)])
     parts = [[BasinPart(1.0, ragg, fitter.of(n))] for n, ragg in enumerate(inputs.sample.ragg)]
     forecast = method.forecast(np.zeros(inputs.sample.observed.shape, np.float32), parts, fits)
-    return forecast.sd.astype(np.float32) if isinstance(forecast, Normal) else None
+    return forecast.sd.astype(np.float32)
 
 
 def stored_basins(

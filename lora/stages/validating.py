@@ -7,13 +7,14 @@ from lora.mosaic.fitting import Product
 from lora.parallel import Workers
 from lora.stages.fitting import StoredFitInputs
 from lora.validation import cross_validation
-from lora.weighting.registry import ASSIMILATED, MEAN_RIVER, METHODS
+from lora.weighting.registry import ASSIMILATED, MEAN_RIVER
 
 
 def cross_validate(
     stored: StoredFitInputs,
     method: str,
     fitted_by: str,
+    with_mean_river: bool,
     predictions: Path,
     workers: Workers,
     product: Product | None = None,
@@ -27,7 +28,6 @@ def cross_validate(
     fitted = inputs.method(fitted_by, workers)
     tests = cross_validation.cross_validate(inputs, fitted, workers, product, assimilate)
     found: dict[str, object] = {f"{method}/{test}": own for test, own in tests.items()}
-    # Whichever job first has products with travel time also makes their rival.
-    if METHODS[fitted_by].has_river != assimilate:
+    if with_mean_river:
         found[MEAN_RIVER] = cross_validation.mean_river(inputs)
     records.save(predictions, found)

@@ -175,7 +175,13 @@ class Tests:
         places, is_split = inputs.cells.places(part_areas), is_mixed[gauge_of]
         reported = np.where(is_split, places.area_km2, sample.places.area_km2[gauge_of])
         places, split = replace(places, area_km2=reported), np.flatnonzero(is_split)
-        raggs = dict(zip(split.tolist(), self._part_raggs(part_areas[split]), strict=True))
+        # Ragg takes a pass over all members. Their means suffice to tell which ones a part has.
+        part_raggs = (
+            self._part_raggs(part_areas[split])
+            if method.forecasts_from_members
+            else places.member_means[split, None]
+        )
+        raggs = dict(zip(split.tolist(), part_raggs, strict=True))
         fitter = FitBook(lambda parts, own: method.at_places(places[parts], own, gauge_of[parts]))
         merged, runoff = self._runoff(part_of_slot, fitter)
 

@@ -101,6 +101,7 @@ class Method(ABC):
     """
 
     fit_type: ClassVar[type[Fit]] = Fit
+    forecasts_from_members: ClassVar[bool] = True  # whether `forecast` reads the parts' Ragg
 
     def __init__(self, sample: Sample, rules: FitSettings, workers: Workers | None = None) -> None:
         # Fits are small and many, so a cluster would spend longer on sending them.

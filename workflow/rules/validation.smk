@@ -1,4 +1,4 @@
-from lora.weighting.registry import ASSIMILATED
+from lora.weighting.registry import ASSIMILATED, METHODS
 
 TESTED = [*PLAN.config.validated_methods, *[ASSIMILATED] * PLAN.config.assimilate]
 PREDICTIONS = [WORK / f"predictions/{name}.nc" for name in TESTED]
@@ -6,6 +6,12 @@ PREDICTIONS = [WORK / f"predictions/{name}.nc" for name in TESTED]
 
 def fitted_by(wildcards):
     return PLAN.config.method if wildcards.method == ASSIMILATED else wildcards.method
+
+
+def with_mean_river(wildcards):
+    """The first job, which is the shortest, also makes the rival of products with travel time."""
+    has_river = any(name == ASSIMILATED or METHODS[name].has_river for name in TESTED)
+    return has_river and wildcards.method == TESTED[0]
 
 
 def own_product(wildcards):
@@ -29,6 +35,7 @@ rule cross_validate:
         predictions=WORK / "predictions/{method}.nc",
     log:
         LOGS / "cross_validate.{method}.log",
+    priority: 1
     conda:
         ENVIRONMENT
     threads: 1
@@ -37,6 +44,7 @@ rule cross_validate:
         runtime=240,
     params:
         fitted_by=fitted_by,
+        with_mean_river=with_mean_river,
         weighting=settings("weighting"),
         transfer=settings("transfer"),
         min_months=settings("screening.min_months"),

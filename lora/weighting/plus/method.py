@@ -35,6 +35,7 @@ class Plus(Method):
     """lora-plus, less any `parts` that are switched off."""
 
     fit_type = PlusFit
+    forecasts_from_members = False
 
     def __init__(
         self,

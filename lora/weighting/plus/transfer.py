@@ -29,6 +29,7 @@ from lora.weighting.weights import NO_DONOR
 _VOLUME_RANGE = (0.02, 50)  # over the plain mean's
 _GAIN_RANGE = (0.5, 2)
 _LEAST_CORRELATION = 0.1
+_TIMING_DAMPING = 0.1  # KGE is best at 0, and NSE at 1
 _DRIEST_SCALED = 0.1  # no member is scaled up as if it had less than this share of the mean
 _LISTED_DONORS = 3
 
@@ -39,14 +40,15 @@ def _northern(season: FloatArray, places: Places) -> FloatArray:
 
 
 def suited_gain(flow: FloatArray, observed: FloatArray) -> FloatArray:
-    """r^⅓ · (σ_observed / σ_flow) · √(mean_flow / mean_observed) for each (gauge, month) row.
+    """r^0.1 · (CV_observed / CV_flow) / √max(mean_flow / mean_observed, 1) for each row of months.
 
-    If the volume were right, KGE would want the ratio of the coefficients of variation. As the
-    series stands, NSE wants r times the ratio of the deviations. This lies between the two.
+    The ratio of the coefficients of variation restores the variability. It is damped where more
+    variability would mostly add error: where the timing is poor, or the volume too large already.
     """
     pair = Pair.of(flow, observed)
-    damping = np.cbrt(np.fmax(pair.correlation, _LEAST_CORRELATION))
-    gain = damping * ratio(np.sqrt(np.abs(pair.mean_ratio)), pair.variability_ratio)
+    damping = np.fmax(pair.correlation, _LEAST_CORRELATION) ** _TIMING_DAMPING
+    damping /= np.sqrt(np.maximum(pair.mean_ratio, 1))
+    gain = damping * ratio(pair.mean_ratio, pair.variability_ratio)
     return np.clip(np.nan_to_num(gain, nan=1), *_GAIN_RANGE)
 
 
