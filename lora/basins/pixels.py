@@ -80,7 +80,7 @@ def cell_areas(pixels: Land, labels: IntArray, count: int, land: Land) -> sparse
 def _meets(fine: Grid, grid: Grid) -> tuple[BoolArray, BoolArray]:
     """Which rows and which columns of the fine grid overlap the other."""
     rows, columns = _row_shares(fine, grid)[0], _column_shares(fine, grid)[0]
-    return (rows >= 0).any(axis=0), (columns >= 0).any(axis=0)
+    return np.asarray((rows >= 0).any(axis=0)), np.asarray((columns >= 0).any(axis=0))
 
 
 def _rivers_of(network: Network, grid: Grid) -> BoolArray:

@@ -87,6 +87,11 @@ def benchmark_verdict(results: Results, baseline: str) -> Verdict:
     contests = [Contest.between(results, name, baseline, name) for name in others]
     winners = [f"{c.opponent} ({c.margins})" for c in contests if c.outcome == "better"]
     headline = f"No simulation clearly beats the baseline, {baseline}."
+    ahead = [f"{c.opponent} ({c.margins})" for c in contests if c.outcome == "ahead"]
+    if ahead and few_sites(results):
+        headline = (
+            f"Ahead of the baseline, {baseline}, at too few sites to be sure: {listed(ahead)}."
+        )
     if winners:
         headline = f"The baseline, {baseline}, is beaten by {listed(winners)}."
     return Verdict(

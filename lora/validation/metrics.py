@@ -67,7 +67,7 @@ def score(simulated: ArrayLike, observed: ArrayLike) -> dict[str, FloatArray]:
             f"simulated has shape {np.shape(simulated)} and observed {np.shape(observed)}. "
             "Give series of the same shape."
         )
-    pair = Pair.of(simulated, observed)
+    pair = Pair.of(np.asarray(simulated, float), np.asarray(observed, float))
     return {name: np.asarray(metric.compute(pair))[()] for name, metric in METRICS.items()}
 
 

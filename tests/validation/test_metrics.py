@@ -1,5 +1,6 @@
 import hydroeval
 import numpy as np
+import pandas as pd
 import pytest
 import scores.probability
 import xarray as xr
@@ -87,3 +88,9 @@ def test_products_are_compared_on_the_same_months():
     )
     assert [results.scores[name]["months"][0] for name in "abc"] == [8, 8, 0]
     assert results.scores["a"]["mse"] == 0
+
+
+@pytest.mark.parametrize("kind", [list, pd.Series, xr.DataArray])
+def test_any_kind_of_array_is_scored(kind):
+    scores = lora.score(kind([2.0, 3.0, np.nan, 7.0]), kind([1.0, 3.0, 5.0, 5.0]))
+    assert scores["mae"] == 1 and scores["nse"] == pytest.approx(1 - 5 / 8)
