@@ -13,6 +13,13 @@ settings.load_profile("seeded")
 SHARED = Path(os.environ.get("LORA_DATA", Path(__file__).parents[2] / "shared/data")).resolve()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "world" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def shared():
     if not SHARED.exists():

@@ -1,5 +1,6 @@
 """Draw the manual's diagrams with Graphviz: `make diagrams`."""
 
+import hashlib
 import re
 import subprocess
 import sys
@@ -19,7 +20,7 @@ _STYLE = (
 def rule_dependencies() -> set[tuple[str, str]]:
     """Each (earlier, later) pair of rules, for a config that needs every optional rule."""
     with tempfile.TemporaryDirectory() as folder:
-        url = f"https://example.org/a.nc#sha256={'0' * 64}"  # only planned, never fetched
+        url = f"https://example.org/a.nc#sha256={hashlib.sha256().hexdigest()}"  # never fetched
         config = {
             "name": "graph",
             "period": {"start": "2000-01", "end": "2019-12"},

@@ -1,11 +1,11 @@
 """The synthetic world, whose truth is known, run from installed copies of the package."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ import pytest
 import xarray as xr
 
 from lora.demo.runoff import MEMBERS
+from tests.support.manual import ROOT, Reader, blocks
 
-CHECKOUT = Path(__file__).parents[2]
+pytestmark = pytest.mark.slow
 
 
 def call(*command, **options):
@@ -46,7 +47,8 @@ def install(source, folder):
 
 
 @pytest.fixture
-def sources(tmp_path):
+def sources(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     names = (
         "lora",
         "workflow",
@@ -60,19 +62,37 @@ def sources(tmp_path):
     )
     (copy := tmp_path / "sources").mkdir()
     for name in names:
-        (shutil.copytree if (CHECKOUT / name).is_dir() else shutil.copy)(
-            CHECKOUT / name, copy / name
-        )
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, copy / name)
     return copy
 
 
-def test_from_a_wheel_the_demo_beats_every_member_and_their_mean(sources, tmp_path):
+def follow_the_readme(folder, tiny):
+    """Type each of its commands, with LORA installed in `folder/.venv`. Returns what they print."""
+    reader = Reader(folder, folder / ".venv/bin")
+    make = f"make -f {ROOT / 'Makefile'} -o .venv/.product -o .venv/.tools"
+    tiny.members = {"a": tiny.members["a"]}
+    tiny.config["validation"] = {"methods": ["lora"]}
+    for language, text in blocks("README.md"):
+        assert language == "sh"
+        for line in text.splitlines():
+            # `make test` would run the tests inside the tests; CI runs it by itself.
+            reader.type(re.sub("^make", make + " --dry-run" * line.startswith("make test"), line))
+            if line.startswith("lora init"):  # the reader now names their own files
+                tiny.folder = folder / line.split()[2]
+                tiny.write()
+    return reader.printed
+
+
+def test_from_a_wheel_the_readme_works_and_the_demo_beats_every_member(sources, tmp_path, tiny):
     call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, sources)
-    lora = install(next(tmp_path.glob("*.whl")), tmp_path / "env")
+    lora = install(next(tmp_path.glob("*.whl")), tmp_path / ".venv")
     shutil.rmtree(sources)
-    assert "Every input of this run is synthetic" in call(lora, "demo", cwd=tmp_path)
+    assert "Every input of this run is synthetic" in follow_the_readme(tmp_path, tiny)
+    assert (tmp_path / "outputs/synthetic-tiny/report.html").exists()
     out = tmp_path / "outputs/demo"
     assert "Nothing to do" in call(lora, "run", out / "config.yaml", "--out", out, cwd=tmp_path)
+    said = call(lora, "floods", out / "inputs/daily/config.yaml", cwd=tmp_path)
+    assert "The simulation finds" in said
     product, gauges = xr.load_dataset(out / "runoff.nc"), pd.read_csv(out / "gauges.csv")
     land = product.region.notnull().values
     is_gauged = product.region.values[land] < (gauges.status != "dropped").sum()
@@ -91,7 +111,7 @@ def test_from_a_wheel_the_demo_beats_every_member_and_their_mean(sources, tmp_pa
     )
 
 
-def test_from_a_git_url_demo_and_run_work(sources, tmp_path, tiny):
+def test_from_a_git_url_the_workflow_is_found(sources, tmp_path, tiny):
     identity = {
         f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")
     }
@@ -99,10 +119,4 @@ def test_from_a_git_url_demo_and_run_work(sources, tmp_path, tiny):
         call("git", *words, cwd=sources, env=os.environ | identity)
     lora = install(f"git+{sources.as_uri()}", tmp_path / "env")
     shutil.rmtree(sources)
-    call(lora, "demo", "--years", 2, "--out", "short", cwd=tmp_path)
-    said = call(lora, "floods", "short/inputs/daily/config.yaml", cwd=tmp_path)
-    assert "The simulation finds" in said and "No return levels" in said
-    call(lora, "run", tiny.write(), "--product-only", cwd=tmp_path)
-    assert (tmp_path / "short/report.html").exists() and (
-        tmp_path / "outputs/synthetic-tiny/runoff.nc"
-    ).exists()
+    assert "rule write_report" in call(lora, "run", tiny.write(), "--", "--dry-run", cwd=tmp_path)

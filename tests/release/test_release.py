@@ -19,7 +19,7 @@ from lora.release.checksums import verify_release
 from lora.release.differences import describe_differences
 from tests.support.compliance import complaints
 from tests.support.grids import read
-from tests.support.running import LORA, cli
+from tests.support.running import LORA, cli, run_in_process
 from tests.support.tiny import Tiny
 
 pytestmark = pytest.mark.xdist_group("release")
@@ -44,7 +44,7 @@ def other(tmp_path_factory):
     path = tiny.write()
     (tiny.folder.parent / "private-name").mkdir()
     shutil.move(tiny.folder / "wetness.nc", tiny.folder.parent / "private-name")
-    cli("run", path, "--out", tiny.out)
+    run_in_process(path, tiny.out, "all")
     building.build_release(tiny.out, "2", tiny.out.parent / "v2", False, True)
     return tiny
 
@@ -196,6 +196,7 @@ def test_an_incomplete_or_outdated_run_is_refused(other, tmp_path):
     assert building.build_release(other.out, "3", tmp_path / "v", False, False) > 15
 
 
+@pytest.mark.slow
 def test_a_rebuild_elsewhere_on_one_core_gives_identical_bytes(release, finished, tmp_path):
     inputs = shutil.copytree(finished.folder, tmp_path / "downloads")
     (inputs / "a.nc").rename(tmp_path / "renamed.nc")
