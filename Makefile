@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EXTRAS := dev,grib,inundation,slurm
 PYTEST := $(BIN)/python -m pytest --numprocesses 2
 
 .PHONY: demo test test-slow test-floors lint generated diagrams site lock
@@ -56,5 +57,5 @@ endef
 	@touch $@
 
 .venv/.tools: pyproject.toml constraints.txt
-	$(call install,.[dev,grib,inundation,slurm])
+	$(call install,.[$(EXTRAS)])
 	@touch .venv/.product $@
