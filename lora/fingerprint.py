@@ -44,7 +44,9 @@ def _files_in(folder: Path) -> list[Path]:
     """All of a Zarr store; of a run or release that lends its fits, only the product."""
     if not (folder / paths.WEIGHTS).is_file():
         return sorted(filter(Path.is_file, folder.rglob("*")))
-    named = (folder / name for name in (*paths.PRODUCT_FILES, paths.PROVENANCE))
+    named = (
+        folder / name for name in (*paths.PRODUCT_FILES, paths.RELEASED_FITS, paths.PROVENANCE)
+    )
     return sorted({*filter(Path.is_file, named), *folder.glob(paths.YEARLY_FILES)})
 
 

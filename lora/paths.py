@@ -21,6 +21,7 @@ DISCHARGE = Path("discharge.nc")
 ROUTING = Path("routing")
 FLOODS = Path("floods")
 YEARLY_FILES = "*_v*_[0-9][0-9][0-9][0-9].nc"  # a release's, in place of runoff.nc
+RELEASED_FITS = Path("fits") / FITS  # apart, since users open a release as `*.nc`
 
 PRODUCT_FILES = (RUNOFF, GAUGES, WEIGHTS, PARTIAL_WEIGHTS, FITS, REGIONS)
 VALIDATION_FILES = (SERIES, SCORES, REPORT)

@@ -159,7 +159,8 @@ class StoredFits:
     @classmethod
     def in_folder(cls, folder: Path) -> "StoredFits | None":
         """The fits of a run or a release, or None if it has no fits.nc."""
-        if not (path := folder / paths.FITS).exists():
+        places = folder / paths.FITS, folder / paths.RELEASED_FITS
+        if (path := next(filter(Path.exists, places), None)) is None:
             return None
         stored = fits_file.load(path, cls)
         if stored.method not in METHODS:

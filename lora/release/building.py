@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from lora import files
+from lora import files, paths
 from lora.config.loading import validate
 from lora.config.model import Config
 from lora.errors import InputError, note
@@ -25,14 +25,13 @@ from lora.release.staging import Staging, require_free, staged
 from lora.report.public_copy import without_observations
 
 _SERIES = "validation/series.nc"
-# Those that the run has: one on stored fits has no scores, and the first runs had no fits.nc.
+# Those that the run has: one on stored fits has no scores.
 _COPIED = (
     "gauges.csv",
     "weights.csv",
     "weights_partial.csv",
     "regions.gpkg",
     "validation/scores.csv",
-    "fits.nc",
 )
 
 
@@ -54,6 +53,8 @@ def _write_data(
         write_zarr(run / "runoff.nc", staging.new(f"{about.stem}.zarr"), about)
     for name in filter(outputs.__contains__, _COPIED):
         shutil.copyfile(run / name, staging.new(Path(name).name))
+    if paths.FITS.name in outputs:  # runs of LORA 0.1 have none
+        shutil.copyfile(run / paths.FITS, staging.new(paths.RELEASED_FITS.as_posix()))
     if observed:
         shutil.copyfile(run / _SERIES, staging.new(_SERIES))
     if "report.html" in outputs:

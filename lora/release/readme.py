@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jinja2
 
+from lora import paths
 from lora.arrays import present_median
 from lora.basins.reasons import selection_caveat
 from lora.files import read_csv
@@ -62,7 +63,7 @@ def readme_text(about: Description, folder: Path, variables: Sequence[str]) -> s
         skill={title: rows for title, rows in skill.items() if rows},
         scored_with_delay=mixed,
         revelation=REVEALS_OBSERVATIONS if about.is_assimilated else "",
-        has_fits=(folder / "fits.nc").exists(),
+        has_fits=(folder / paths.RELEASED_FITS).exists(),
         is_scored=is_scored,
         screening=selection_caveat(read_csv(folder / "gauges.csv")) if is_scored else "",
         has_zarr=(folder / f"{about.stem}.zarr").exists(),

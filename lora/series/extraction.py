@@ -76,7 +76,7 @@ class Source:
             )
         if not same_grid(grid.grid, fits.land.opened().grid):
             raise InputError(
-                f"{folder / paths.FITS} is for another grid. Restore the folder's own."
+                f"the {paths.FITS} in {folder} is for another grid. Restore the folder's own."
             )
         return cls(grid, fits, fits.basins)
 

@@ -38,7 +38,7 @@ def test_an_assimilated_run_and_one_on_its_fits_are_released_with_their_warnings
     assert any("reveals that gauge's record" in note for note in notes)
     readme = (first / "README.md").read_text()
     assert "`assimilated/out`" in readme and "`lora/out`" not in readme
-    assert (first / "fits.nc").exists() and "assimilated" in lora.open_product(first).attrs
+    assert (first / "fits/fits.nc").exists() and "assimilated" in lora.open_product(first).attrs
 
     tiny.config |= {"assimilate": False, "fits_from": str(first)}
     run_in_process(tiny.write_config(), again, "record_run")
