@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS := dev,grib,inundation,slurm
-PYTEST := $(BIN)/python -m pytest --numprocesses 2
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2
 
 .PHONY: demo test test-slow test-floors lint generated diagrams site lock
 

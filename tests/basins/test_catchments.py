@@ -89,6 +89,7 @@ def use_polygons(tiny):
     }
 
 
+@pytest.mark.slow
 def test_polygons_give_what_the_network_gives_nesting_included(tiny):
     tiny.run("score_products")
     grid, series = tiny.load(), tiny.load("validation/series.nc")

@@ -14,6 +14,7 @@ import xarray as xr
 
 from lora.demo.runoff import MEMBERS
 from tests.support.manual import ROOT, Reader, blocks
+from tests.support.running import cli_in_process
 
 pytestmark = pytest.mark.slow
 
@@ -91,7 +92,7 @@ def test_from_a_wheel_the_readme_works_and_the_demo_beats_every_member(sources, 
     assert (tmp_path / "outputs/synthetic-tiny/report.html").exists()
     out = tmp_path / "outputs/demo"
     assert "Nothing to do" in call(lora, "run", out / "config.yaml", "--out", out, cwd=tmp_path)
-    said = call(lora, "floods", out / "inputs/daily/config.yaml", cwd=tmp_path)
+    said = cli_in_process("floods", out / "inputs/daily/config.yaml", cwd=tmp_path)
     assert "The simulation finds" in said
     product, gauges = xr.load_dataset(out / "runoff.nc"), pd.read_csv(out / "gauges.csv")
     land = product.region.notnull().values

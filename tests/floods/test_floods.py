@@ -11,7 +11,7 @@ from lora.config.routing import FloodRequest, RouteRequest
 from lora.errors import InputError
 from lora.running.routing import run_floods
 from tests.support.routing import make_daily
-from tests.support.running import cli, run_in_process
+from tests.support.running import cli_in_process, run_in_process
 from tests.support.tiny import Tiny
 
 pytestmark = pytest.mark.xdist_group("floods")
@@ -117,7 +117,9 @@ def test_what_cannot_give_thresholds_is_refused_before_any_work(flooded, tmp_pat
 @pytest.mark.slow
 def test_the_rhine_floods_of_1993_and_1995_are_found_and_are_too_small(shared, tmp_path):
     archive = shared / "rhine/FloodArchive.xlsx"
-    said = cli("floods", shared / "rhine/config.yaml", "--out", tmp_path, "--archive", archive)
+    said = cli_in_process(
+        "floods", shared / "rhine/config.yaml", "--out", tmp_path, "--archive", archive
+    )
     assert "floods are too small" in said and "11,885 m³/s" in said
     found = pd.read_csv(tmp_path / "floods/archive.csv").set_index("start").found
     assert found["1993-12-21"] and found["1995-01-23"]

@@ -14,7 +14,7 @@ from lora.cli import main
 from lora.inundation import solver
 from lora.running import display
 from lora.version import FORMAT_VERSION
-from tests.support.running import cli
+from tests.support.running import cli_in_process
 
 GUIDE = Path(__file__).parents[2] / "docs/how-to/inundation.md"
 
@@ -100,7 +100,9 @@ def test_buscot_matches_the_radar_and_landlab_by_itself(shared, tmp_path, landla
 @pytest.mark.slow
 def test_the_guides_elbe_takes_the_river_in_at_tangermuende(shared, tmp_path, landlab):
     (tmp_path / "elbe").symlink_to(shared / "elbe")
-    cli("route", "elbe/config.yaml", "--out", "outputs/elbe", "--step", "day", cwd=tmp_path)
+    cli_in_process(
+        "route", "elbe/config.yaml", "--out", "outputs/elbe", "--step", "day", cwd=tmp_path
+    )
     config = tmp_path / "lower-elbe.yaml"
     config.write_text(blocks("yaml")[2].replace("duration_hours: 672", "duration_hours: 6"))
     assert inundate(config, tmp_path / "out") == 0

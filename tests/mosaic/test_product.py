@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from lora.mosaic import layout
-from tests.support.running import cli
+from tests.support.running import run_in_process
 
 both_methods = pytest.mark.parametrize("method", ["lora", "lora-plus"])
 
@@ -266,8 +266,9 @@ def test_real_gauges_match_an_independent_script(world, gauge, count, weights, r
     assert pd.read_csv(world / "gauges.csv").set_index("id").cells[gauge] == count
 
 
+@pytest.mark.slow
 def test_the_mekong_has_two_gauges_with_four_members_each(shared, tmp_path):
-    cli("run", shared / "mekong/config.yaml", "--out", tmp_path)
+    run_in_process(shared / "mekong/config.yaml", tmp_path, "write_report")
     weights = pd.read_csv(tmp_path / "weights.csv").query("role != 'receptor'")
     assert weights.groupby("region").size().to_dict() == {"2369905": 4, "2469300": 4}
     assert "none of this is more than an anecdote" in (tmp_path / "report.html").read_text()

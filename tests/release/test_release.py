@@ -22,7 +22,7 @@ from tests.support.grids import read
 from tests.support.running import LORA, cli, run_in_process
 from tests.support.tiny import Tiny
 
-pytestmark = pytest.mark.xdist_group("release")
+pytestmark = pytest.mark.xdist_group("finished")
 EPOCH = {"SOURCE_DATE_EPOCH": "1700000000"}
 YEAR = "synthetic-tiny_v1.0_2004.nc"
 
@@ -61,6 +61,7 @@ def test_yearly_files_and_zarr_hold_the_runs_values(release, finished):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Passing the dataset")  # the checker warns about its own code
 @pytest.mark.parametrize(("convention", "least_weight"), [("CF-1.8", 2), ("ACDD-1.3", 3)])
 def test_the_compliance_checker_finds_no_error(release, other, convention, least_weight):
     for path in (release / YEAR, other.out.parent / "v2/synthetic-tiny_v2_2000.nc"):

@@ -11,7 +11,7 @@ from lora.config.routing import RouteRequest
 from lora.errors import InputError
 from lora.running.routing import run_routing
 from tests.support.routing import make_daily
-from tests.support.running import cli, run_in_process
+from tests.support.running import cli_in_process, run_in_process
 
 INSTANT = {"slow_fraction": 0, "manning_n": 1e-7}
 
@@ -147,6 +147,6 @@ def test_what_cannot_be_routed_is_refused_before_any_work(tiny):
 @pytest.mark.slow
 def test_the_command_keeps_the_runs_method_and_says_which_store_it_chose(tiny):
     tiny.run(method="lora-plus")
-    said = cli("route", tiny.write_config(), "--out", tiny.out)
+    said = cli_in_process("route", tiny.write_config(), "--out", tiny.out)
     assert tiny.load().attrs["method"] == "lora-plus"
     assert "Routing uses no slow store by default" in said and "12 gauge(s)" in said

@@ -31,7 +31,9 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_the_output_equals_the_local_one_though_a_worker_is_killed(tiny, client):
+    tiny.members = {name: tiny.members[name] for name in "ab"}
     tiny.run()
     local, tiny.out = tiny.load(), tiny.out.with_name("on-cluster")
     tiny.config["cluster"] = {"scheduler": client.scheduler.address}

@@ -1,4 +1,6 @@
 import contextlib
+import io
+import json
 import os
 import pkgutil
 import re
@@ -6,15 +8,19 @@ import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 from snakemake import api
 from snakemake.settings import types
 
+from lora import cli as commands
 from lora import files
 from lora.config.loading import load_config
+from lora.running import run
 from lora.running.folder import exclusive
 from lora.running.job import perform
-from lora.running.logs import LogWriter
+from lora.running.launching import Outcome
+from lora.running.logs import JobLog, LogWriter
 
 LORA = (sys.executable, "-m", "lora")
 
@@ -72,19 +78,41 @@ def planned_jobs(config, targets):
         ]
 
 
+def _perform_all(config, out, targets):
+    with contextlib.chdir(out):
+        jobs = planned_jobs(config, targets)
+        for job in jobs:
+            perform(pkgutil.resolve_name(job.stage), job, LogWriter(Path(job.log[0])))
+        return [JobLog.read(Path(job.log[0])) for job in jobs]
+
+
 def run_in_process(path, out, until, **options):
     """The workflow's stages up to a rule, without a start-up for each job. Returns their notes.
 
     `options` are added to the config, as `--config` would.
     """
-    config, notes = load_config(path), []
+    config = load_config(path)
     given = config.as_written() | {"launched_from": str(config.folder)} | options
     targets = {"write_regions": ["product"], "cross_validate": ["score_products"]}.get(
         until, [until]
     )
     if until in ("score_products", "write_report", "cross_validate"):
         targets = [*targets, "product"]
-    with exclusive(out, print), contextlib.chdir(out):
-        for job in planned_jobs(given, targets):
-            notes += perform(pkgutil.resolve_name(job.stage), job, LogWriter(Path(job.log[0])))
-    return "\n".join(dict.fromkeys(notes))
+    with exclusive(out, print):
+        logs = _perform_all(given, out, targets)
+    return "\n".join(dict.fromkeys(note for log in logs for note in log.entries["note"]))
+
+
+def cli_in_process(*arguments, cwd=Path()):
+    """A command that launches the workflow, with all its jobs run here. Returns what it printed."""
+
+    def launch(out, config, target, *rest):
+        return Outcome(_perform_all(json.loads(config.read_text()), out, [target]), is_dry=False)
+
+    with (
+        mock.patch.object(run, "run_snakemake", launch),
+        contextlib.chdir(cwd),
+        contextlib.redirect_stdout(io.StringIO()) as printed,
+    ):
+        assert commands.main(list(map(str, arguments))) == 0
+    return printed.getvalue()

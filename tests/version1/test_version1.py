@@ -89,7 +89,7 @@ def test_a_stored_run_reruns_to_the_same_values_and_no_pickle_is_loaded(stored):
 
 @pytest.mark.slow
 def test_a_stored_run_is_routed_as_the_method_that_made_it(stored):
-    running.cli("route", stored / "inputs/config.yaml", "--out", stored / "run-plus")
+    running.cli_in_process("route", stored / "inputs/config.yaml", "--out", stored / "run-plus")
     assert xr.load_dataset(stored / "run-plus/runoff.nc").method == "lora-plus"
     then, now = (xr.load_dataset(stored / run / "discharge.nc") for run in ("run", "run-plus"))
     assert set(then.variables) <= set(now.variables)
@@ -99,5 +99,5 @@ def test_a_stored_run_is_routed_as_the_method_that_made_it(stored):
 @pytest.mark.slow
 def test_a_stored_release_is_rebuilt(stored):
     inputs, out = stored / "inputs", stored / "rebuilt"
-    output = running.cli("rebuild", stored / "release", "--inputs", inputs, "--out", out)
+    output = running.cli_in_process("rebuild", stored / "release", "--inputs", inputs, "--out", out)
     assert "identical to the release's" in output
