@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS := dev,grib,inundation,slurm
+PINNED := --quiet --constraint constraints.txt
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2
 
 .PHONY: demo test test-slow test-floors lint generated diagrams site lock
@@ -29,26 +30,27 @@ diagrams: .venv/.product
 	$(BIN)/python -m tools.draw_diagrams
 
 site: .venv/.tools
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
-# The quick tests on the lowest versions that pyproject.toml allows. Needs uv.
-test-floors:
-	uv venv --quiet --clear --python 3.11 .venv-floors
-	$(PYTHON) tools/pin_floors.py > .venv-floors/floors.txt
-	uv pip install --quiet --python .venv-floors --constraint .venv-floors/floors.txt --editable '.[dev]'
+# The quick tests on the lowest versions that pyproject.toml allows.
+test-floors: .venv/.product
+	$(BIN)/uv venv --quiet --clear --python 3.11 .venv-floors
+	$(BIN)/python tools/pin_floors.py > .venv-floors/floors.txt
+	$(BIN)/uv pip install --quiet --python .venv-floors --constraint .venv-floors/floors.txt --editable '.[dev]'
 	.venv-floors/bin/python -m pytest --numprocesses 2 -m "not slow" -W default
 
-# Needs uv.
-lock:
-	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
+lock: .venv/.product
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate pyproject.toml --output-file constraints.txt
 
-# pip compiles on one core, and the libraries' own tests too; doing it afterwards halves the time.
+# uv is several times as fast as pip, which takes over where only it knows a site's package index.
 define install
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("LORA needs Python 3.11 or later: make PYTHON=python3.11 ...")'
 	@echo "Installing LORA and its pinned libraries into .venv; this takes a minute or two"
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '$(1)'
+	$(BIN)/python -m pip install $(PINNED) uv
+	$(BIN)/uv pip install --python $(BIN)/python $(PINNED) --editable '$(1)' || \
+		$(BIN)/python -m pip install --no-compile $(PINNED) --editable '$(1)'
 	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib lora || true
 endef
 
