@@ -30,7 +30,7 @@ def _command(name: str, parser: argparse.ArgumentParser) -> str:
     parts = [
         f"## lora {name}",
         inspect.cleandoc(parser.description or ""),
-        f"    lora {name} {' '.join(usage)}"
+        f"    lora {name} {' '.join(usage)}".rstrip()
         + " [options]" * any(a.option_strings and not a.required for a in actions),
         "\n".join(["| Argument | Meaning |", "| --- | --- |", *rows]).replace(
             "<name>", "&lt;name&gt;"

@@ -18,7 +18,7 @@ def absolute(text: str) -> Path:
 
 def add_routing_options(parser: ArgumentParser) -> None:
     """Add the config, the folder, what to route, and where its parameters come from."""
-    parser.add_argument("config", type=Path, metavar="CONFIG")
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="a run's config")
     add_run_options(parser, "outputs/<name>")
     parser.add_argument("--method", choices=METHODS, help="of the product (as last run)")
     parser.add_argument("--member", metavar="NAME", help="route this member, or `mean`, instead")

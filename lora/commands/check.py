@@ -7,10 +7,12 @@ from lora.commands._options import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument("config", type=Path, metavar="CONFIG", help="a run's config")
 
 
 def main(arguments: Namespace) -> None:
+    """Run the command."""
     from lora.config.loading import load_config
     from lora.running.checking import check
 

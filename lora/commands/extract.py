@@ -7,7 +7,7 @@ from pathlib import Path
 
 def add_arguments(parser: ArgumentParser) -> None:
     """The product, and the basins as stations or as polygons."""
-    parser.add_argument("folder", type=Path, metavar="RUN_OR_RELEASE")
+    parser.add_argument("folder", type=Path, metavar="RUN_OR_RELEASE", help="its folder")
     basins = parser.add_mutually_exclusive_group(required=True)
     basins.add_argument(
         "--stations", type=Path, metavar="FILE", help="table of id, lat, lon and area_km2"

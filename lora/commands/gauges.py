@@ -27,8 +27,15 @@ _VALUE_HEADINGS = {"discharge": "discharge_m3s", "level": "level_m"}
 
 def add_arguments(parser: ArgumentParser) -> None:
     """The files, what to print of them, and the options of a gauge source."""
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE")
-    parser.add_argument("--quantity", choices=list(_VALUE_HEADINGS), default="discharge")
+    parser.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="records in any known format"
+    )
+    parser.add_argument(
+        "--quantity",
+        choices=list(_VALUE_HEADINGS),
+        default="discharge",
+        help="what to read (discharge)",
+    )
     parser.add_argument("--step", choices=("month", "day"), default="month", help="to print by")
     parser.add_argument("--min-days-fraction", type=fraction, default=0.8, help="of a month (0.8)")
     for key, meaning in _SOURCE_KEYS.items():

@@ -7,6 +7,7 @@ from lora.commands._options import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument(
         "folder",
         type=Path,
@@ -18,6 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> None:
+    """Run the command."""
     from lora.running.demo import write_starting_config
 
     path = write_starting_config(arguments.folder)

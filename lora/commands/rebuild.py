@@ -7,6 +7,7 @@ from lora.commands._options import add_run_options, say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument(
         "release", type=Path, metavar="RELEASE_DIR", help="the release to make again"
     )
@@ -17,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> None:
+    """Run the command."""
     from lora.running.rebuilding import rebuild
 
     rebuild(arguments.release, arguments.inputs, arguments.out, arguments.cores, say)

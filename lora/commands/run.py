@@ -8,6 +8,7 @@ from lora.weighting.registry import METHODS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.epilog = "Arguments after `--` go to Snakemake, as in `-- --dry-run`."
     parser.add_argument(
         "config", type=Path, metavar="CONFIG", help="a YAML file, as `lora init` writes one"
@@ -30,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> None:
+    """Run the command."""
     from lora.config.loading import read_yaml, validate
     from lora.config.model import Config
     from lora.running.folder import default_out

@@ -8,10 +8,12 @@ from lora.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
 
 
 def main(arguments: Namespace) -> None:
+    """Run the command."""
     folder = arguments.folder
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} exists and is not empty. Name a new folder.")
