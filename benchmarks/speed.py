@@ -26,7 +26,7 @@ def main(config: Path, world: Path | None, with_others: bool, scratch: Path) -> 
     files = [member.runoff.path for member in load_config(config).members.values()]
     # The first reading also brings the files into memory, as they are for every later command.
     floor = min(
-        (timed(sys.executable, BASELINES, "floor", *files) for _ in range(3)),
+        (timed(sys.executable, BASELINES, "floor", *files) for _ in range(2)),
         key=lambda t: t.seconds,
     )
 

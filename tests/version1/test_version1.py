@@ -82,7 +82,8 @@ def test_a_stored_run_reruns_to_the_same_values_and_no_pickle_is_loaded(stored):
     old, new = (pd.read_csv(f / "validation/scores.csv", index_col=[0, 1]) for f in (then, run))
     assert set(old.index) <= set(new.index)
     old = old.query("not product.str.startswith('lora-plus')")  # whose values may improve
-    pd.testing.assert_frame_equal(new.loc[old.index, old.columns], old, rtol=1e-4)
+    # Flows of some hundred m³/s are stored as float32, so a bias near zero is only rounding.
+    pd.testing.assert_frame_equal(new.loc[old.index, old.columns], old, rtol=1e-4, atol=1e-4)
     figures = (then / "figures/.written").read_text().split()
     assert set(figures) <= {path.name for path in (run / "figures").iterdir()}
 

@@ -14,6 +14,7 @@ from lora.fingerprint import local_files
 from lora.running import folder
 from lora.running.plan import Plan, bookkeeper_token
 from lora.running.summary import summary_lines
+from lora.weighting.registry import ASSIMILATED
 
 
 @contextlib.contextmanager
@@ -64,6 +65,21 @@ def if_gauged(files):
 RECORDED_OUTPUTS = [
     OUT / path for path in (*paths.PRODUCT_FILES, *if_gauged(paths.VALIDATION_FILES))
 ]
+
+
+def fitted_by(wildcards):
+    return PLAN.config.method if wildcards.method == ASSIMILATED else wildcards.method
+
+
+def with_mean_river(wildcards):
+    """The first job, which is the shortest, also makes the rival of products with travel time."""
+    has_river = any(name == ASSIMILATED or METHODS[name].has_river for name in TESTED)
+    return has_river and wildcards.method == TESTED[0]
+
+
+def own_product(wildcards):
+    """The run's product, whose fits spare the job that tests its method from making them again."""
+    return [WORK / "product.nc"] if fitted_by(wildcards) == PLAN.config.method else []
 
 
 def source(wildcards):

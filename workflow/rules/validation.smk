@@ -4,21 +4,6 @@ TESTED = [*PLAN.config.validated_methods, *[ASSIMILATED] * PLAN.config.assimilat
 PREDICTIONS = [WORK / f"predictions/{name}.nc" for name in TESTED]
 
 
-def fitted_by(wildcards):
-    return PLAN.config.method if wildcards.method == ASSIMILATED else wildcards.method
-
-
-def with_mean_river(wildcards):
-    """The first job, which is the shortest, also makes the rival of products with travel time."""
-    has_river = any(name == ASSIMILATED or METHODS[name].has_river for name in TESTED)
-    return has_river and wildcards.method == TESTED[0]
-
-
-def own_product(wildcards):
-    """The run's product, whose fits spare the job that tests its method from making them again."""
-    return [WORK / "product.nc"] if fitted_by(wildcards) == PLAN.config.method else []
-
-
 rule cross_validate:
     """Predict each gauge by a method: in sample, by halves, and as if it were ungauged."""
     input:
