@@ -11,7 +11,6 @@ from pathlib import Path
 from lora import ownership
 from lora.errors import note
 
-PARTIAL_PREFIX = ownership.PARTIAL_PREFIX
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -29,7 +28,7 @@ def atomic(path: Path) -> Iterator[Path]:
     In an output folder, a file that LORA did not write is never replaced: that is an InputError.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{PARTIAL_PREFIX}{os.getpid()}-{path.name}")
+    partial = path.with_name(f"{ownership.PARTIAL_PREFIX}{os.getpid()}-{path.name}")
     try:
         yield partial
         ownership.replace(partial, path)
@@ -52,11 +51,6 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text, whole or not at all."""
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8")
-
-
-def remove_listed(folder: Path) -> None:
-    """Remove the files that LORA wrote in a folder, and none that a user added."""
-    ownership.remove_own(folder)
 
 
 def write_json(path: Path, content: object) -> None:

@@ -24,8 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> None:
     """Run `lora floods`."""
     from lora.config.routing import FloodRequest
+    from lora.running.earlier_product import load_for_folder
     from lora.running.routing import run_floods
-    from lora.running.run import load_for_folder
 
     config, out = load_for_folder(arguments.config, arguments.out)
     floods = FloodRequest(archive=arguments.archive, thresholds_from=arguments.thresholds_from)

@@ -16,8 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> None:
     """Run `lora route`."""
+    from lora.running.earlier_product import load_for_folder
     from lora.running.routing import run_routing
-    from lora.running.run import load_for_folder
 
     config, out = load_for_folder(arguments.config, arguments.out)
     run_routing(config, out, arguments.cores, route_request(arguments), say, arguments.method)

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from lora import files
 from lora.errors import InputError, some
+from lora.ownership import PARTIAL_PREFIX
 
 _JOURNAL = ".lora-release-journal"
-_HALF_WRITTEN = re.compile(rf"^{re.escape(files.PARTIAL_PREFIX)}\d+-")
+_HALF_WRITTEN = re.compile(rf"^{re.escape(PARTIAL_PREFIX)}\d+-")
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def require_free(out: Path) -> None:
 @contextmanager
 def staged(out: Path) -> Iterator[Staging]:
     """A folder beside `out` that takes its name if the block succeeds."""
-    staging = Staging(out.with_name(files.PARTIAL_PREFIX + out.name))
+    staging = Staging(out.with_name(PARTIAL_PREFIX + out.name))
     try:
         staging.folder.mkdir(parents=True, exist_ok=True)
         handle = os.open(staging.folder, os.O_RDONLY | os.O_NOFOLLOW)

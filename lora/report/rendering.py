@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from lora import files
+from lora import files, ownership
 from lora.parallel import die_with_parent
 from lora.report.drawing import Plot
 
@@ -80,7 +80,7 @@ def render_all(
     plots: Sequence[Plot], credit: str, folder: Path, formats: Sequence[str], cores: int
 ) -> list[bytes]:
     """Save each plot in `folder` as PNG and in the other `formats`, and return the PNG images."""
-    files.remove_listed(folder)
+    ownership.remove_own(folder)
     # Forked workers inherit the queue, so that no array has to be pickled.
     _QUEUE[:] = [(plot, credit, folder, formats) for plot in plots]
     try:

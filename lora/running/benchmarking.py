@@ -9,7 +9,7 @@ from lora.errors import InputError, collected_notes
 from lora.files import write_csv
 from lora.fingerprint import all_files
 from lora.report.benchmark_page import Brief, summary_lines, write_benchmark
-from lora.running.folder import Say, exclusive, require_no_clash
+from lora.running.folder import Say, exclusive
 from lora.validation.benchmark import match
 from lora.validation.levels import SITE_COLUMNS
 from lora.validation.scoring import score_products
@@ -27,8 +27,7 @@ def run_benchmark(config: Benchmark, out: Path, cores: int, say: Say) -> None:
         )
     outputs = [*_ALWAYS, *filter(None, [_BY_VARIABLE.get(config.variable)]), paths.FIGURES.name]
     fetch_missing(config.downloads)
-    require_no_clash(out, outputs, all_files(config))
-    with exclusive(out, say), collected_notes() as notes:
+    with exclusive(out, say, outputs, all_files(config)), collected_notes() as notes:
         say("Reading observations and simulations")
         matched = match(config)
         results = score_products(

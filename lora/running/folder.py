@@ -10,7 +10,7 @@ from pathlib import Path
 
 from lora import ownership, paths
 from lora.errors import InputError
-from lora.files import PARTIAL_PREFIX, try_lock
+from lora.files import try_lock
 
 Say = Callable[[str], None]
 RUN_LOCK, JOBS_LOCK = paths.WORK / "run.lock", paths.WORK / "jobs.lock"
@@ -101,7 +101,7 @@ def require_no_clash(out: Path, outputs: Sequence[str | Path], inputs: Iterable[
 
 def _clear_leftovers(out: Path) -> None:
     """Remove the partial files of killed jobs, and the pickles of LORA 0.1, unread."""
-    work, partial = out / paths.WORK, f"{PARTIAL_PREFIX}[0-9]*-*"
+    work, partial = out / paths.WORK, f"{ownership.PARTIAL_PREFIX}[0-9]*-*"
     folders = (paths.VALIDATION, paths.FIGURES, paths.ROUTING, paths.FLOODS, paths.WORK)
     leftovers = [
         *out.glob(partial),
@@ -115,13 +115,15 @@ def _clear_leftovers(out: Path) -> None:
 
 
 @contextmanager
-def exclusive(out: Path, say: Say, outputs: Iterable[str | Path] = ()) -> Iterator[int]:
+def exclusive(
+    out: Path, say: Say, outputs: Sequence[str | Path] = (), inputs: Iterable[Path] = ()
+) -> Iterator[int]:
     """Hold the folder, if writing `outputs` there costs no file of the user's.
 
     The system frees the lock when its holder dies. Yields a descriptor that a child keeps open
     for as long as it may write.
     """
-    require_no_clash(out, list(outputs))
+    require_no_clash(out, outputs, inputs)
     with ExitStack() as stack:
         try:
             (out / ownership.LEDGER).mkdir(parents=True, exist_ok=True)

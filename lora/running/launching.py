@@ -1,5 +1,6 @@
 """Starting Snakemake, following its jobs by their logs, and turning a failure into one error."""
 
+import contextlib
 import os
 import re
 import subprocess
@@ -14,7 +15,9 @@ from lora.files import bundled
 from lora.parallel import die_with_parent
 from lora.running.display import job_display
 from lora.running.folder import Say
-from lora.running.logs import BAD_INPUT, FAILURE, JobLog, log_files
+from lora.running.job import ONE_THREAD
+from lora.running.logs import BAD_INPUT, FAILURE, JobLog, log_states
+from lora.running.preloading import preloaded
 
 _POLL_SECONDS = 0.1
 _TAIL_LINES = 15
@@ -91,8 +94,12 @@ def run_snakemake(
     Raises InputError or RunError, with the cause that the failed job gave.
     """
     lines: list[str] = []
-    seen, jobs = log_files(out), dict[str, JobLog]()
+    seen, jobs = log_states(out), dict[str, JobLog]()
+    environment = os.environ | ONE_THREAD | {"PYTHONIOENCODING": "utf-8"}
+    # Snakemake's own options can send a job to another machine, or into another environment.
+    is_local = not (extra or os.environ.get("SNAKEMAKE_PROFILE"))
     with (
+        preloaded(environment) if is_local else contextlib.nullcontext({}) as preloading,
         job_display(say, allow_bars and not extra) as display,
         subprocess.Popen(
             _command(out, config, target, cores, extra),
@@ -101,7 +108,7 @@ def run_snakemake(
             stderr=subprocess.STDOUT,
             encoding="utf-8",
             errors="replace",
-            env=os.environ | {"PYTHONIOENCODING": "utf-8", "OPENBLAS_NUM_THREADS": "1"},
+            env=environment | preloading,
             pass_fds=[lock],
             preexec_fn=die_with_parent,
         ) as process,
@@ -114,15 +121,11 @@ def run_snakemake(
                     say(line.rstrip())
 
         def follow_logs() -> None:
-            for path, changed in sorted(log_files(out).items(), key=lambda item: item[1]):
-                # File times are coarse, so a running job's log is read whatever its time.
-                is_running = path.stem in jobs and not jobs[path.stem].has_ended
-                if seen.get(path) != changed or is_running:
-                    log = JobLog.read(path)
-                    if log.entries["stage"]:
-                        seen[path], jobs[log.job] = changed, log
-                        display.expect(_planned_jobs("".join(lines[:200])))
-                        display.update(log)
+            for path, state in sorted(log_states(out).items(), key=lambda item: item[1]):
+                if seen.get(path) != state and (log := JobLog.read(Path(path))).entries["stage"]:
+                    seen[path], jobs[log.job] = state, log
+                    display.expect(_planned_jobs("".join(lines[:200])))
+                    display.update(log)
 
         reader = threading.Thread(target=collect_output, daemon=True)
         reader.start()

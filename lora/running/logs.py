@@ -69,12 +69,17 @@ class JobLog:
         return any(self.entries[key] for key in ("took", BAD_INPUT, FAILURE))
 
 
-def log_files(out: Path) -> dict[Path, int]:
-    """The logs in a run's folder, with their times of change."""
+def log_states(out: Path) -> dict[str, tuple[int, int]]:
+    """The path of each log in a run's folder, with its time of change and its size.
+
+    File times are coarse, so only the two together show every new entry.
+    """
     found = {}
-    for path in (out / paths.LOGS).glob("*.log"):
-        with contextlib.suppress(OSError):
-            found[path] = path.stat().st_mtime_ns
+    with contextlib.suppress(OSError), os.scandir(out / paths.LOGS) as entries:
+        for entry in entries:
+            if entry.name.endswith(".log"):
+                with contextlib.suppress(OSError):
+                    found[entry.path] = entry.stat().st_mtime_ns, entry.stat().st_size
     return found
 
 
@@ -89,8 +94,8 @@ def notes_behind(out: Path, files: Iterable[str | Path]) -> list[str]:
 
     `files` are relative to the run's folder.
     """
-    times = log_files(out)
-    logs = [JobLog.read(path) for path in sorted(times, key=times.__getitem__)]
+    states = log_states(out)
+    logs = [JobLog.read(Path(path)) for path in sorted(states, key=states.__getitem__)]
     maker = {name: log for log in logs for name in log.entries["output"]}
     visited: set[str] = set()
     notes: list[str] = []

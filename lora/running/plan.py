@@ -18,8 +18,8 @@ from lora.config.simulated import SimulatedSource, simulated_sources
 from lora.config.sources import matching_files, named_paths
 from lora.files import bundled
 from lora.fingerprint import code_digest, file_stamp, files_read
+from lora.running.earlier_product import with_stored_method
 from lora.running.folder import default_out
-from lora.running.stored_fits import with_stored_method
 
 # Keys of Snakemake's `config` that steer the workflow and are no part of a LORA config.
 WORKFLOW_KEYS = ("out", "route", "floods", "launched_from", "pathvars")

@@ -7,9 +7,10 @@ from lora.config.model import Config
 from lora.config.routing import FloodRequest, RouteRequest
 from lora.config.simulated import simulated_sources
 from lora.errors import InputError, collected_notes
+from lora.running.earlier_product import as_last_run
 from lora.running.folder import Say
 from lora.running.logs import notes_behind
-from lora.running.run import as_last_run, run_target
+from lora.running.run import run_target
 
 
 def _require_routable(config: Config, out: Path, request: RouteRequest) -> None:

@@ -18,7 +18,7 @@ from lora import files
 from lora.config.loading import load_config
 from lora.running import run
 from lora.running.folder import exclusive
-from lora.running.job import perform
+from lora.running.job import Job, perform
 from lora.running.launching import Outcome
 from lora.running.logs import JobLog, LogWriter
 
@@ -82,7 +82,8 @@ def _perform_all(config, out, targets):
     with contextlib.chdir(out):
         jobs = planned_jobs(config, targets)
         for job in jobs:
-            perform(pkgutil.resolve_name(job.stage), job, LogWriter(Path(job.log[0])))
+            stage, log = pkgutil.resolve_name(job.stage), LogWriter(Path(job.log[0]))
+            perform(stage, Job.of(job.stage, job), log)
         return [JobLog.read(Path(job.log[0])) for job in jobs]
 
 
