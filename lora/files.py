@@ -4,6 +4,7 @@ import csv
 import fcntl
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from lora import ownership
 from lora.errors import note
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
 def bundled(name: str) -> Path:
@@ -67,17 +69,25 @@ def csv_cell(value: object) -> object:
     return value
 
 
-def write_cells(path: Path, columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Rows whose values have all been through `csv_cell`."""
+def _quoted(text: str) -> str:
+    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
+
+
+def csv_text(*values: object) -> str:
+    """Values as consecutive cells of a line, for `write_lines`."""
+    return ",".join(_quoted("" if cell is None else str(cell)) for cell in map(csv_cell, values))
+
+
+def write_lines(path: Path, columns: Sequence[str], lines: Iterable[str]) -> None:
+    """Write a table from finished lines, so that a large one formats its repeated cells once."""
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(rows)
+        file.write(",".join(map(_quoted, columns)) + "\n")
+        file.writelines(f"{line}\n" for line in lines)
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
     """Write a table. A key that a row lacks, or NaN, gives an empty cell."""
-    write_cells(path, columns, (map(csv_cell, map(row.get, columns)) for row in rows))
+    write_lines(path, columns, (csv_text(*map(row.get, columns)) for row in rows))
 
 
 def read_csv(path: Path) -> list[dict[str, str]]:

@@ -26,12 +26,13 @@ class Aggregator:
 
     def __call__(self, values: FloatArray) -> FloatArray:
         """(basin,) means; NaN where data cover less than `least_km2` of the basin."""
-        missing = np.isnan(values)
+        missing, filled = np.isnan(values), values.astype(float)
+        filled[missing] = 0
         if self._missing is None or not np.array_equal(missing, self._missing):
             covered = self._areas @ (~missing).astype(float)
             enough = (covered > 0) & (covered >= self._least * (1 - 1e-9))
             self._missing, self._covered = missing, np.where(enough, covered, np.nan)
-        return self._areas @ np.where(missing, 0, values) / self._covered
+        return self._areas @ filled / self._covered
 
 
 def aggregated_flow(

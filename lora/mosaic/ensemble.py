@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from lora.arrays import BoolArray, FloatArray, IntArray, distinct_rows, has_any, present_mean, ratio
-from lora.parallel import Workers
+from lora.arrays import BoolArray, FloatArray, IntArray, distinct_rows, has_any, present_mean
 from lora.readers.grids.store import Store, open_store
 
 
@@ -53,32 +52,23 @@ class Ensemble:
         """Whether any member ever has a value in each cell."""
         return has_any(self.means, 1)
 
+    @cached_property
+    def _has_gaps(self) -> list[BoolArray]:
+        return [np.asarray(~store.masks.all(axis=1)) for store in self.stores]
+
     def read(self, month: int) -> FloatArray:
         """(member, cell), with zeros in the gaps."""
         values = np.empty((len(self.stores), len(self.stores[0].mean)), np.float32)
-        for store, row in zip(self.stores, values, strict=True):
+        for store, row, has_gaps in zip(self.stores, values, self._has_gaps, strict=True):
             store.read(month, row)
-            mask = store.masks[store.pattern_of_month[month]]
-            if not mask.all():
-                row[~mask] = 0
+            if has_gaps[pattern := store.pattern_of_month[month]]:
+                row[~store.masks[pattern]] = 0
         return values
 
-    def land_means(self, cell_km2: FloatArray, workers: Workers) -> FloatArray:
+    @property
+    def land_means(self) -> FloatArray:
         """(member, month) mean runoff over the cells in which each member has a value."""
-        return np.array(
-            list(Workers(workers.threads).map(partial(_land_means, cell_km2), self.stores))
-        )
-
-
-def _land_means(cell_km2: FloatArray, store: Store) -> FloatArray:
-    totals = []
-    for values, pattern in zip(store.months(), store.pattern_of_month, strict=True):
-        if not (mask := store.masks[pattern]).all():
-            values[~mask] = 0
-        totals.append(values @ cell_km2)
-    return ratio(
-        totals, np.array([cell_km2 @ mask for mask in store.masks])[store.pattern_of_month]
-    )
+        return np.array([store.land_mean for store in self.stores])
 
 
 @dataclass(frozen=True)
@@ -101,6 +91,6 @@ def ensemble_of_basins(ragg: FloatArray) -> Ensemble:
     stores: list[Store] = []
     for values in ragg.T:
         masks, pattern_of_month = distinct_rows(~np.isnan(values))
-        mean = present_mean(values.astype(float), 0)
-        stores.append(_Series(Path(), mean, masks, pattern_of_month, values))
+        mean, land_mean = (present_mean(values.astype(float), axis) for axis in (0, 1))
+        stores.append(_Series(Path(), mean, masks, pattern_of_month, land_mean, values))
     return Ensemble(stores)

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import deflate
 import numpy as np
 from isal import isal_zlib
+from numpy.typing import DTypeLike
 
 from lora.arrays import FloatArray, TimeArray
 from lora.errors import InputError
@@ -61,14 +63,24 @@ def stamp() -> dict[str, Any]:
     }
 
 
+def shuffled_and_deflated(values: np.ndarray) -> bytes:
+    """Contiguous values as HDF5's two filters would store them, but several times as fast."""
+    planes = np.ascontiguousarray(values.view(np.uint8).reshape(-1, values.itemsize).T)
+    return isal_zlib.compress(planes.data, 1)  # four times as fast as libdeflate, and 4 % larger
+
+
+def byte_planes(chunk: bytes, count: int, dtype: DTypeLike) -> np.ndarray:
+    """The (byte of a value, value) table in a shuffled, deflated chunk of `count` values."""
+    size = np.dtype(dtype).itemsize
+    return np.frombuffer(deflate.zlib_decompress(chunk, size * count), np.uint8).reshape(size, -1)
+
+
 def pack(values: FloatArray, land: Land) -> bytes:
     """One land vector as a shuffled, deflated HDF5 chunk of the whole grid."""
-    stored = np.where(np.isnan(values), FILL, values).astype("<f4").view(np.uint8).reshape(-1, 4)
-    planes = np.empty((4, land.grid.size), np.uint8)
-    for plane, byte, fill in zip(planes, stored.T, FILL.astype("<f4").tobytes(), strict=True):
-        plane.fill(fill)
-        plane[land.cells] = byte
-    return isal_zlib.compress(planes.data, 1)  # four times as fast as libdeflate, and 4 % larger
+    own, stored = values.astype("<f4"), np.full(land.grid.size, FILL, "<f4")
+    own[np.isnan(own)] = FILL
+    stored[land.cells] = own
+    return shuffled_and_deflated(stored)
 
 
 def pack_all(block: FloatArray, land: Land) -> list[bytes]:
@@ -78,7 +90,7 @@ def pack_all(block: FloatArray, land: Land) -> list[bytes]:
 
 def unpack(chunk: bytes, land: Land) -> FloatArray:
     """The land vector that `pack` was given, as float32."""
-    planes = np.frombuffer(isal_zlib.decompress(chunk), np.uint8).reshape(4, -1)
+    planes = byte_planes(chunk, land.grid.size, "<f4")
     stored = np.empty((land.size, 4), np.uint8)
     for byte, plane in zip(stored.T, planes, strict=True):
         byte[:] = plane.take(land.cells)

@@ -24,7 +24,8 @@ def _packed(
     """Each month's fields as chunks, and its total runoff."""
     area = land.area_km2
     for fields in months:
-        yield [pack(values, land) for values in fields], float(np.nan_to_num(fields[0]) @ area)
+        total = float(np.where(np.isnan(fields[0]), 0, fields[0]) @ area)
+        yield [pack(values, land) for values in fields], total
 
 
 def _packed_block(mosaic: Mosaic, land: Land, months: range) -> list[tuple[list[bytes], float]]:

@@ -14,7 +14,6 @@ from lora.mosaic.stored_fits import (
     StoredLand,
     StoredNetwork,
 )
-from lora.parallel import Workers
 from lora.weighting.assimilation import GaugeNetwork
 from lora.weighting.method import BasinPart, Method
 from lora.weighting.travel import kriged_delays
@@ -84,7 +83,7 @@ def stored_basins(
 
 
 def stored_fits(
-    inputs: FitInputs, product: Product, method: str, basins: StoredBasins, workers: Workers
+    inputs: FitInputs, product: Product, method: str, basins: StoredBasins
 ) -> StoredFits:
     """The content of a run's fits.nc."""
     land, regions = inputs.domain.land, product.regions
@@ -99,6 +98,6 @@ def stored_fits(
         _fit_table(product),
         product.layout.pattern,
         inputs.ensemble.means.astype(np.float32),
-        inputs.ensemble.land_means(land.area_km2, workers),
+        inputs.ensemble.land_means,
         basins,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from lora.basins.catchments import Catchments
 from lora.basins.roles import Roles
-from lora.files import csv_cell, write_cells, write_csv
+from lora.files import csv_text, write_csv, write_lines
 from lora.mosaic.fitting import Product
 from lora.readers.gauges.catalogue import Gauges
 from lora.weighting.weights import Fit
@@ -53,46 +53,39 @@ def donor_names(product: Product, fit: Fit) -> str:
     return ";".join(product.regions.names[donor] for donor in fit.donors)
 
 
-def _fit_rows(
-    product: Product, region: int, fit: Fit, members: list[object], *last: str
-) -> Iterator[list[object]]:
-    """A row per member. There are many regions, so what their rows share is formatted once."""
-    names = csv_cell(product.regions.names[region]), product.regions.roles[region]
-    shared = (
-        fit.alpha,
-        fit.beta,
-        donor_names(product, fit),
-        region,
-        *fit.extra_columns().values(),
-        *last,
-    )
-    cells = list(map(csv_cell, shared))
+def _fit_lines(
+    product: Product, region: int, fit: Fit, members: list[str], *last: str
+) -> Iterator[str]:
+    """A line per member. There are many regions, so what their lines share is formatted once."""
+    start = csv_text(product.regions.names[region], product.regions.roles[region])
+    donors, extra = donor_names(product, fit), fit.extra_columns().values()
+    end = csv_text(fit.alpha, fit.beta, donors, region, *extra, *last)
     columns = zip(
         members, fit.members.tolist(), fit.weights.tolist(), fit.bias_ratios.tolist(), strict=True
     )
     for member, used, weight, bias_ratio in columns:
         if used:
-            yield [*names, member, f"{weight:.10g}", f"{bias_ratio:.10g}", *cells]
+            yield f"{start},{member},{weight:.10g},{bias_ratio:.10g},{end}"
 
 
 def write_weights(path: Path, product: Product, members: list[str]) -> None:
     """weights.csv: each region's main fit, with a row for each member that it uses."""
-    names = list(map(csv_cell, members))
+    names = list(map(csv_text, members))
     rows = (
         row
         for region, fit in enumerate(product.main)
-        for row in _fit_rows(product, region, fit, names)
+        for row in _fit_lines(product, region, fit, names)
     )
-    write_cells(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns()), rows)
+    write_lines(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns()), rows)
 
 
 def write_partial_weights(path: Path, product: Product, members: list[str]) -> None:
     """The fits of cells and months whose members differ from their region's."""
-    layout, names = product.layout, list(map(csv_cell, members))
+    layout, names = product.layout, list(map(csv_text, members))
     rows = (
         row
         for number in product.partial_fits
-        for row in _fit_rows(
+        for row in _fit_lines(
             product,
             int(layout.region_of_fit[number]),
             layout.fits[number],
@@ -100,4 +93,4 @@ def write_partial_weights(path: Path, product: Product, members: list[str]) -> N
             ";".join(compress(members, layout.available[number])),
         )
     )
-    write_cells(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns(), "available"), rows)
+    write_lines(path, (*WEIGHT_COLUMNS, *product.main[0].extra_columns(), "available"), rows)

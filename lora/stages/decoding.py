@@ -27,4 +27,4 @@ def decode_source(
         field = open_field(entry.given, entry.quantity)
         field.require_months(months, least_days)
         decoded = decode(field, land, months, remapping, least_days, workers)
-        write_store(summary, counted(decoded, len(months), "months"), land.size)
+        write_store(summary, counted(decoded, len(months), "months"), land)

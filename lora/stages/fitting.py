@@ -127,7 +127,7 @@ def fit_regions(
     basins = stored_basins(
         inputs, made, fitted, delays, network, allocation, coverage, max_area_error
     )
-    stored_fits(inputs, made, method, basins, workers).save(fits)
+    stored_fits(inputs, made, method, basins).save(fits)
     records.save(product, made)
     labels = {"method": method} | ({"assimilated": ASSIMILATED_WARNING} if network else {})
     records.save(mosaic, Recipe.of(applied, members, labels))

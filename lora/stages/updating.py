@@ -15,7 +15,6 @@ from lora.mosaic.delivered import DeliveredGrid
 from lora.mosaic.ensemble import open_ensemble
 from lora.mosaic.recipe import ASSIMILATED_WARNING, Recipe
 from lora.mosaic.stored_fits import StoredFits
-from lora.parallel import Workers
 from lora.stages.outputs import RegionTable
 
 
@@ -37,7 +36,6 @@ def apply_fits(
     fits: Path,
     mosaic: Path,
     regions: Path,
-    workers: Workers,
 ) -> None:
     """Lay the source's fits over this period's members, and take over the tables that list them."""
     folder, months = Path(fits_from), period.months
@@ -52,7 +50,7 @@ def apply_fits(
         found = stored or earlier_fits.completed(found, ensemble, months)
         applied = reapplying.reapplied(found, ensemble, months)
         _copy(folder, tables)
-    reapplying.note_changed_members(found, ensemble.land_means(land.area_km2, workers), months)
+    reapplying.note_changed_members(found, ensemble.land_means, months)
 
     labels = {"method": found.method, "fits_from": str(grid.attributes.get("title", ""))}
     recipe = Recipe.of(applied, found.members, labels)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lora.arrays import BoolArray, FloatArray, TimeArray, present_median, ratio
 from lora.errors import note, some
-from lora.files import csv_cell, write_cells
+from lora.files import csv_text, write_lines
 from lora.parallel import blocks
 from lora.skill import Pair
 from lora.validation.far_means import note_far_means
@@ -169,17 +169,17 @@ def write_scores(path: Path, results: Results, count_column: str = "months") -> 
     columns = ("months", *METRICS, *(INTERVAL_COLUMNS if results.bands else ()))
     blank = np.full(len(results.ids), np.nan)
     tables = {
-        csv_cell(product): np.column_stack([scores.get(name, blank) for name in columns])
+        csv_text(product): np.column_stack([scores.get(name, blank) for name in columns])
         for product, scores in results.scores.items()
     }
     # One format for a whole row is several times as fast as one for each cell.
     numbers = ",".join(["%.10g"] * len(columns))
-    rows = (
-        [id, product, *(numbers % tuple(table[site].tolist())).replace("nan", "").split(",")]
-        for site, id in enumerate(map(csv_cell, results.ids))
+    lines = (
+        f"{id},{product}," + (numbers % tuple(table[site].tolist())).replace("nan", "")
+        for site, id in enumerate(map(csv_text, results.ids))
         for product, table in tables.items()
     )
-    write_cells(path, ("gauge", "product", count_column, *columns[1:]), rows)
+    write_lines(path, ("gauge", "product", count_column, *columns[1:]), lines)
 
 
 def write_series(

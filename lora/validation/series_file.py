@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
-from isal import isal_zlib
 
 from lora.arrays import BoolArray, FloatArray, TimeArray
 from lora.files import atomic
-from lora.mosaic.netcdf import TIME_UNITS, stamp
+from lora.mosaic.netcdf import TIME_UNITS, byte_planes, shuffled_and_deflated, stamp
 
 Value = TypeVar("Value")
 _EPOCH = np.datetime64("1900-01-01")  # of TIME_UNITS
@@ -77,12 +76,6 @@ def _add_axes(dataset: Any, products: list[str], ids: list[str], times: TimeArra
     time[:] = (times.astype("M8[D]") - _EPOCH).astype(float)
 
 
-def _chunk(values: np.ndarray, dtype: np.dtype) -> bytes:
-    """As HDF5's shuffle and deflate filters would store it, but several times as fast."""
-    stored = np.ascontiguousarray(values, dtype).view(np.uint8).reshape(-1, dtype.itemsize)
-    return isal_zlib.compress(np.ascontiguousarray(stored.T).data, 1)
-
-
 @dataclass(frozen=True)
 class SiteSeries:
     """What series.nc holds. Arrays are (site, time), and the mappings are by product."""
@@ -123,7 +116,8 @@ class SiteSeries:
                     ).setncatts(labels)  # fmt: skip
             with h5py.File(partial, "r+") as file:
                 for name, corner, values in self._layers(variable):
-                    file[name].id.write_direct_chunk(corner, _chunk(values, file[name].dtype))
+                    stored = np.ascontiguousarray(values, file[name].dtype)
+                    file[name].id.write_direct_chunk(corner, shuffled_and_deflated(stored))
 
     def _layers(self, variable: str) -> Iterator[tuple[str, tuple[int, ...], np.ndarray]]:
         yield "observed", (0, 0), self.observed
@@ -140,7 +134,7 @@ def _layer(path: Path, name: str, *position: int) -> np.ndarray:
     with h5py.File(path, "r", locking=False) as file:
         shape, dtype = file[name].shape[-2:], file[name].dtype
         packed = file[name].id.read_direct_chunk((*position, 0, 0))[1]
-    planes = np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(dtype.itemsize, -1)
+    planes = byte_planes(packed, shape[0] * shape[1], dtype)
     return np.stack(list(planes), axis=1).view(dtype).reshape(shape)
 
 

@@ -10,18 +10,31 @@ DELAYS_MONTHS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1, 1.4, 2, 3, 4.5, 7, 12])
 _PADDING = 120
 # Undoing a reservoir magnifies quick changes. This caps the magnification at about 1.2.
 _UNDOING_DAMPING = 0.3
+_BLOCK_MONTHS = 32
 
 
 def _padded(count: int) -> int:
     return -(-(count + _PADDING) // 64) * 64
 
 
+def _shares(months: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    """What is still in store after a month: of its first storage, and of its input."""
+    k = np.maximum(months, 1e-12, dtype=float)[..., None]
+    return np.exp(-1 / k), -k * np.expm1(-1 / k)
+
+
 def _response(length: int, months: ArrayLike) -> np.ndarray:
     """The reservoir's frequency response H, on a new last axis."""
-    k = np.maximum(months, 1e-12)[..., None]
-    back, kept = np.exp(-2j * np.pi * np.fft.rfftfreq(length)), np.exp(-1 / k)
-    held = k * (1 - kept)  # the share of a month's input that is still in store at its end
+    back, (kept, held) = np.exp(-2j * np.pi * np.fft.rfftfreq(length)), _shares(months)
     return np.asarray((1 - held + (held - kept) * back) / (1 - kept * back))
+
+
+def _accumulate_decaying(values: FloatArray, kept: FloatArray) -> None:
+    """xₙ += kept · xₙ₋₁ along the last axis, in place, by doubling the reach of each step."""
+    reach = 1
+    while reach < values.shape[-1]:
+        values[..., reach:] += kept * values[..., :-reach]
+        reach, kept = 2 * reach, kept * kept
 
 
 def delayed(runoff: FloatArray, months: ArrayLike) -> FloatArray:
@@ -29,15 +42,29 @@ def delayed(runoff: FloatArray, months: ArrayLike) -> FloatArray:
 
     Time is the last axis, and `months` (k) broadcasts against the others. The store starts at
     the mean flow. A gap is bridged with the mean, and stays a gap.
+
+    A month's flow is (1 − held) x + held · q, where q = S/k at its start, and the next q is
+    kept · q + (1 − kept) x. Within a block of months, that recursion is one matrix product.
     """
-    gaps, count = np.isnan(runoff), runoff.shape[-1]
-    has_gaps, length = gaps.any(), _padded(count)
+    gaps, (*series, count), size = np.isnan(runoff), runoff.shape, _BLOCK_MONTHS
+    has_gaps, (kept, held) = gaps.any(), _shares(months)
     mean = (present_mean(runoff, -1) if has_gaps else runoff.mean(axis=-1))[..., None]
-    departures = np.where(gaps, 0, runoff - mean) if has_gaps else runoff - mean
-    spectrum = np.fft.rfft(departures, length) * _response(length, months)
-    flow = np.fft.irfft(spectrum, length)[..., :count]
-    flow += blank_where_missing(mean, runoff) if has_gaps else mean
-    return flow
+    blocks = np.zeros((*series, -(-count // size) * size))
+    blocks[..., :count] = np.where(gaps, mean, runoff) if has_gaps else runoff
+    blocks, lags = blocks.reshape(*series, -1, size), np.arange(size)
+
+    decay = kept**lags
+    stored = (blocks @ ((1 - kept) * decay[..., ::-1])[..., None])[..., 0]
+    at_start = np.roll(stored, 1, axis=-1)
+    at_start[..., :1] = mean
+    _accumulate_decaying(at_start, kept**size)
+
+    # The flow so many months after a unit of input, and then zeros for the months before it.
+    pulse = np.concatenate([1 - held, held * (1 - kept) * decay[..., :-1], 0 * decay], axis=-1)
+    flow = blocks @ pulse.take(lags - lags[:, None], axis=-1)
+    flow += at_start[..., None] * (held * decay)[..., None, :]
+    flow = flow.reshape(*flow.shape[:-2], -1)[..., :count]
+    return blank_where_missing(flow, runoff) if has_gaps else flow
 
 
 def undelayed(change: FloatArray, months: ArrayLike) -> FloatArray:

@@ -78,9 +78,12 @@ class Kriging:
     """Solutions for one (gauge, gauge) covariance, noise included. Targets are (gauge, column)."""
 
     def __init__(self, covariance: FloatArray) -> None:
-        root = linalg.cholesky(covariance.astype(float), lower=True, check_finite=False)
+        # A symmetric table is its own transpose, which is in the order that LAPACK works in.
+        table = covariance.astype(float, order="C").T
+        root = linalg.cholesky(table, lower=True, overwrite_a=True, check_finite=False)
         lower = linalg.lapack.dpotri(root, lower=True, overwrite_c=True)[0]
-        self._precision = lower + np.tril(lower, -1).T
+        self._precision = np.add(lower, lower.T, order="C")
+        np.fill_diagonal(self._precision, lower.diagonal())
 
     def alpha(self, targets: FloatArray) -> FloatArray:
         """α = K⁻¹y, such that kᵀα predicts at a place whose covariances with the gauges are k."""

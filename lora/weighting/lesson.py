@@ -31,7 +31,8 @@ class Lesson:
         self.gauges = np.append(teachers, spare)
         self.places = places = sample.places[self.gauges]
         described = sample.cells.describe(places.attributes, places.member_means, places.area_km2)
-        self.likeness = Likeness(sample.cells, Teachers(described, places.footprint), self.count)
+        taught = Teachers(described, places.footprint)
+        self.likeness = Likeness(sample.cells, taught, self.count, sample.support(self.gauges))
         self._components = self.likeness.among_teachers(sample.overlaps(self.gauges))
 
     @classmethod
@@ -85,8 +86,13 @@ class Process:
         return Kriging(self._covariance[: self._count, : self._count])
 
     @cached_property
+    def _informants(self) -> IntArray:
+        """The positions of the teachers, and of the spare gauges that may teach."""
+        return np.flatnonzero(self._sample.may_teach[self._gauges])
+
+    @cached_property
     def _with_spare(self) -> Kriging:
-        return Kriging(self._covariance)
+        return Kriging(self._covariance.take(self._informants, 0).take(self._informants, 1))
 
     @cached_property
     def _residual_map(self) -> sparse.csr_array:
@@ -109,11 +115,14 @@ class Process:
         self,
         components: Sequence[FloatArray],
         targets: FloatArray,
-        barred: Sequence[IntArray],
+        hidden: IntArray,
         tame: bool = False,
     ) -> FloatArray:
-        """(place, column), each from all gauges but its `barred` ones, the spare ones included."""
-        weights = self._with_spare.weights_without(weighted_sum(self.variances, components), barred)
+        """(place, column), each from teachers and spare gauges not nested with its `hidden` one."""
+        used = self._informants
+        barred, targets = self._sample.barred(self._gauges[used], hidden), targets[used]
+        shared = weighted_sum(self.variances, components).take(used, axis=1)
+        weights = self._with_spare.weights_without(shared, barred)
         if tame:
             return (weights * self._with_spare.tamed_without(targets, barred)).sum(axis=1)[:, None]
         return weights @ targets

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from lora.arrays import Axes, FloatArray, IntArray, present_mean
-from lora.weighting.bumps import SPACINGS_KM, overlaps
+from lora.weighting.bumps import SPACINGS_KM, Support, overlaps
 from lora.weighting.kriging import weighted_sum
 from lora.weighting.places import Cells, Places
 
@@ -55,9 +54,15 @@ class Surface:
 class Likeness:
     """The components of the covariance between any places and a set of teachers."""
 
-    def __init__(self, cells: Cells, teachers: Teachers, count: int | None = None) -> None:
-        """Only the first `count` teachers set the descriptors' scales."""
+    def __init__(
+        self, cells: Cells, teachers: Teachers, count: int | None = None, support: Support = ()
+    ) -> None:
+        """Only the first `count` teachers set the descriptors' scales.
+
+        `support` is the teachers', if it is already known.
+        """
         self.cells, self.teachers = cells, teachers
+        self._support = support or cells.support(teachers.footprint)
         given, members = teachers.descriptors[:count], cells.member_means.shape[1]
         # An unknown descriptor is taken as typical, and none goes beyond the teachers' range.
         self._centre = np.nan_to_num(present_mean(given, 0))
@@ -71,10 +76,6 @@ class Likeness:
 
     def _standardised(self, descriptors: FloatArray) -> FloatArray:
         return np.nan_to_num((np.clip(descriptors, *self._range) - self._centre) / self._spread)
-
-    @cached_property
-    def _support(self) -> Sequence[sparse.csr_array]:
-        return self.cells.support(self.teachers.footprint)
 
     def _components(self, standardised: FloatArray, fields: list[FloatArray]) -> list[FloatArray]:
         weighted = standardised * self._importance

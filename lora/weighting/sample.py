@@ -8,7 +8,7 @@ from scipy import sparse
 
 from lora.arrays import BoolArray, FloatArray, IntArray, group_indices
 from lora.errors import note
-from lora.weighting.bumps import overlaps
+from lora.weighting.bumps import Support, overlaps
 from lora.weighting.places import Cells, Places
 
 # Kriging's work grows with the cube of this.
@@ -98,17 +98,24 @@ class Sample:
     def spare(self, fold: int | None) -> IntArray:
         """The gauges that a fold hides, but whose values may serve those not nested with them.
 
-        Those that may not teach are listed too, so that no record decides even the rounding of
-        its own prediction.
+        Those that may not teach are listed too, so that no record decides how the
+        single-precision covariances of its own prediction are rounded.
         """
         if fold is None or not self._room:
             return self._longest[:0]
         return self._longest[self._folds[1][fold][self._longest]]
 
     @cached_property
+    def _support(self) -> Support:
+        return self.cells.support(self.places.footprint[self._longest])
+
+    @cached_property
     def _overlaps(self) -> list[FloatArray]:
-        support = self.cells.support(self.places.footprint[self._longest])
-        return overlaps(support, support)
+        return overlaps(self._support, self._support)
+
+    def support(self, gauges: IntArray) -> Support:
+        """The support of some teachers or spare gauges, in every field of bumps."""
+        return [table[np.searchsorted(self._longest, gauges)] for table in self._support]
 
     def overlaps(self, gauges: IntArray, fields: int | None = None) -> list[FloatArray]:
         """The covariances among teachers or spare gauges, in so many fields of bumps."""

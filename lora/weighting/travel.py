@@ -79,9 +79,6 @@ def ungauged_delays(sample: Sample, delays: FloatArray) -> FloatArray:
         if lesson := Lesson.of(sample, fold, np.isfinite(delays)):
             logs = log_delay(delays[lesson.gauges])[:, None]
             components = lesson.likeness.to_teachers(sample.places[rows])
-            process, barred = (
-                lesson.process(lesson.variances([logs])),
-                sample.barred(lesson.gauges, rows),
-            )
-            found[rows] = delay_months(process.predict(components, logs, barred)[:, 0])
+            process = lesson.process(lesson.variances([logs]))
+            found[rows] = delay_months(process.predict(components, logs, rows)[:, 0])
     return found

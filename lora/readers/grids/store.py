@@ -1,7 +1,8 @@
 """Decoded sources on disk, as (month, land cell), so that each file is decoded once."""
 
+import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from threading import Lock
@@ -30,14 +31,18 @@ class Store:
     mean: FloatArray  # of each cell, over its months with data
     masks: BoolArray  # (pattern, cell): the distinct patterns of cells with data
     pattern_of_month: IntArray
+    land_mean: FloatArray  # of each month, by area over its cells with data
 
     def read(self, month: int, out: FloatArray) -> None:
         """Fill `out`, a float32 land vector, with one month."""
         # Not memory-mapped: mapped pages would count towards the process's memory.
-        with self.path.open("rb") as file:
-            file.seek(_HEADER_BYTES + month * out.nbytes)
-            if file.readinto(out.data) != out.nbytes:
-                raise OSError(f"{self.path} is cut short. Delete it and run again.")
+        file = os.open(self.path, os.O_RDONLY)
+        try:
+            count = os.preadv(file, [out.data], _HEADER_BYTES + month * out.nbytes)
+        finally:
+            os.close(file)
+        if count != out.nbytes:
+            raise OSError(f"{self.path} is cut short. Delete it and run again.")
 
     def months(self) -> Iterator[FloatArray]:
         """Each month's land vector in turn."""
@@ -52,6 +57,7 @@ class _Index:
     mean: Annotated[FloatArray, Axes("cell", units="kg m-2 s-1")]
     packed_masks: Annotated[np.ndarray, Axes("pattern", "eight_cells")]
     pattern_of_month: Annotated[IntArray, Axes("month")]
+    land_mean: Annotated[FloatArray, Axes("month", units="kg m-2 s-1")]
 
 
 def values_path(index: Path) -> Path:
@@ -63,40 +69,49 @@ def open_store(index: Path) -> Store:
     """The store with this index. Its values stay on disk."""
     own = records.load(index, _Index)
     masks = np.unpackbits(own.packed_masks, axis=1, count=len(own.mean)).astype(bool)
-    return Store(values_path(index).absolute(), own.mean, masks, own.pattern_of_month)
+    path = values_path(index).absolute()
+    return Store(path, own.mean, masks, own.pattern_of_month, own.land_mean)
 
 
-@dataclass
 class _Summary:
-    total: FloatArray
-    patterns: dict[bytes, int] = field(default_factory=dict)
-    pattern_of_month: list[int] = field(default_factory=list)
+    """Gathers a store's index, month by month."""
+
+    def __init__(self, cell_km2: FloatArray) -> None:
+        self._cell_km2, self._totals = cell_km2, np.zeros(len(cell_km2))
+        self._patterns = dict[bytes, int]()
+        self._volumes, self.pattern_of_month = list[float](), list[int]()
 
     def add(self, values: FloatArray) -> None:
-        present = ~np.isnan(values)
-        np.add(self.total, values, out=self.total, where=present)
-        key = np.packbits(present).tobytes()
-        self.pattern_of_month.append(self.patterns.setdefault(key, len(self.patterns)))
+        missing, filled = np.isnan(values), values.astype(float)
+        filled[missing] = 0
+        self._totals += filled
+        self._volumes.append(float(filled @ self._cell_km2))
+        key = np.packbits(~missing).tobytes()
+        self.pattern_of_month.append(self._patterns.setdefault(key, len(self._patterns)))
+
+    def index(self) -> _Index:
+        packed = np.array([np.frombuffer(key, np.uint8) for key in self._patterns])
+        masks = np.unpackbits(packed, axis=1, count=len(self._totals))
+        patterns = np.array(self.pattern_of_month)
+        covered_km2 = np.array([self._cell_km2 @ mask for mask in masks])[patterns]
+        mean = ratio(self._totals, np.bincount(patterns) @ masks)
+        return _Index(mean, packed, patterns, ratio(self._volumes, covered_km2))
 
 
-def write_store(index: Path, months: Iterable[FloatArray], cells: int) -> None:
-    """Store land vectors of so many cells as they come, without holding them."""
-    summary = _Summary(np.zeros(cells))
+def write_store(index: Path, months: Iterable[FloatArray], land: Land) -> None:
+    """Store vectors over the land's cells as they come, without holding them."""
+    summary = _Summary(land.area_km2)
     with files.atomic(values_path(index)) as partial_path, partial_path.open("wb") as file:
         file.seek(_HEADER_BYTES)
         for values in months:
             summary.add(values)
             file.write(np.ascontiguousarray(values, np.float32).data)
         file.seek(0)
-        shape = len(summary.pattern_of_month), cells
+        shape = len(summary.pattern_of_month), land.size
         header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
         assert file.tell() == _HEADER_BYTES
-    packed = np.array([np.frombuffer(key, np.uint8) for key in summary.patterns])
-    counts = np.bincount(summary.pattern_of_month) @ np.unpackbits(packed, axis=1, count=cells)
-    records.save(
-        index, _Index(ratio(summary.total, counts), packed, np.array(summary.pattern_of_month))
-    )
+    records.save(index, summary.index())
 
 
 def _decode_block(

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from lora.arrays import BoolArray, FloatArray, IntArray, present_mean, ratio
 from lora.weighting.delay import DELAYS_MONTHS, delayed
@@ -18,13 +17,24 @@ _FITTED_PARAMETERS = 12
 # A member far drier than the rest is mostly noise, which scaling it up would magnify.
 _DRIEST_USABLE = 0.01
 _ROUNDING = 1e-12
+_PIVOTING_ROUNDS = 8
 _LEFT_OUT = "a member with almost no flow, or few shared months, was left out"
 
 
 def _non_negative(curvature: FloatArray, slope: FloatArray) -> FloatArray:
     """For each positive definite A and each b, the x ≥ 0 that minimises xᵀAx − 2 bᵀx."""
-    found = np.linalg.solve(curvature, slope[..., None])[..., 0]
-    rows = np.flatnonzero((found < 0).any(axis=1))
+    found, free = np.empty(slope.shape), np.ones(slope.shape, bool)
+    rows, identity = np.arange(len(slope)), np.eye(slope.shape[1])
+    # Block principal pivoting (Kim and Park 2011) takes all rows at once, but can go in circles.
+    for _ in range(_PIVOTING_ROUNDS):
+        a, b, own = curvature[rows], slope[rows, :, None], free[rows, :, None]
+        x = np.linalg.solve(np.where(own & own.swapaxes(1, 2), a, identity), b * own)
+        wrong = np.where(own, x < 0, a @ x < b)[..., 0]
+        found[rows], free[rows] = x[..., 0], free[rows] ^ wrong
+        if not len(rows := rows[wrong.any(axis=1)]):
+            return found
+    from scipy.optimize import nnls
+
     roots = np.linalg.cholesky(curvature[rows])
     targets = np.linalg.solve(roots, slope[rows, :, None])[..., 0]
     for row, root, target in zip(rows.tolist(), roots, targets, strict=True):

@@ -200,16 +200,16 @@ class Regression:
     def fits(self, places: Places, available: BoolArray, hidden: IntArray | None) -> list[PlusFit]:
         """The fit of each place, for its (place, member) available members."""
         components = self._likeness.to_teachers(places)
-        barred = [] if hidden is None else self._sample.barred(self._gauges, hidden)
-        if self._processes:
+        if self._processes and hidden is not None:
             volume, shape = self._processes
-            log_volume = volume.predict(components, self._log_volume, barred, self._parts.taming)
-            kriged = shape.predict(components, self._shapes, barred)
+            log_volume = volume.predict(components, self._log_volume, hidden, self._parts.taming)
+            kriged = shape.predict(components, self._shapes, hidden)
         else:
             log_volume, kriged = self._volume.at(components), self._shape.at(components)
         shapes, log_gain, log_size = np.split(kriged, [-2, -1], axis=1)
         # The most alike by distance and similarity; the first two components favour no teacher.
         alike = weighted_sum(self._volume.variances[2:], components[2:])
+        barred = [] if hidden is None else self._sample.barred(self._gauges, hidden)
         for row, own in zip(alike, barred, strict=False):
             row[own] = -np.inf
         listed = np.empty((len(places), min(_LISTED_DONORS, self._count)), int)
