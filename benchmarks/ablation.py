@@ -26,4 +26,5 @@ if __name__ == "__main__":
         method = Plus(inputs.sample, inputs.rules, parts=Ablation(**off))
         if part not in AT_GAUGES:
             method.own_fits = whole.own_fits
-        print_row(part, *case.scores(Tests(inputs, method, Workers()).ungauged()[RIVER]))
+        tests = Tests(inputs, method, Workers())
+        print_row(part, *case.scores(tests.run(tests.ungauged())[0][RIVER]))

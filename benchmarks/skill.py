@@ -28,9 +28,8 @@ def ungauged(label: str, case: Gridded) -> None:
     print_row(label, "`mean-river`", *scores(case.observed, mean_river(inputs)))
     methods = {name: inputs.method(name) for name in ("lora", "lora-plus")}
     for name, method in (methods | {"assimilated": methods["lora-plus"]}).items():
-        for form, found in (
-            Tests(inputs, method, Workers(), name == "assimilated").ungauged().items()
-        ):
+        tests = Tests(inputs, method, Workers(), name == "assimilated")
+        for form, found in tests.run(tests.ungauged())[0].items():
             print_row(label, f"`{name}/out{form}`", *case.scores(found))
 
 

@@ -131,39 +131,56 @@ class Mosaic:
             found[own.slots] = own.during(months)
         return list(np.ascontiguousarray(found.T))
 
-    def _months(self, months: range) -> Iterator[tuple[int, Blend, FloatArray, FloatArray | None]]:
-        ensemble, changes = self.ensemble, iter(self._changes(months))
-        for epoch, run in itertools.groupby(months, key=ensemble.epoch_of_month.__getitem__):
+    def _blends(self, months: range) -> Iterator[tuple[Blend, FloatArray | None]]:
+        """For each month, the blend of its epoch and assimilation's change."""
+        changes = iter(self._changes(months))
+        for epoch, run in itertools.groupby(months, key=self.ensemble.epoch_of_month.__getitem__):
             blend = self._commonest[1] if epoch == self._commonest[0] else self._blend(epoch)
-            for month in run:
-                values = ensemble.read(month)
-                if self.cells is not None:
-                    values = values.take(self.cells, axis=1, mode="clip")  # which checks no bounds
-                yield month, blend, values, next(changes)
+            yield from ((blend, next(changes)) for _ in run)
+
+    def _on_slots(self, values: FloatArray) -> FloatArray:
+        # The mode "clip" checks no bounds, which is faster.
+        return values if self.cells is None else values.take(self.cells, axis=1, mode="clip")
 
     def fields(self, months: range) -> Iterator[tuple[FloatArray, ...]]:
         """For each month, the slots' values of each of `coefficients.fields`."""
         narrowing = self.narrowing
-        for month, blend, values, change in self._months(months):
+        for month, (blend, change) in zip(months, self._blends(months), strict=True):
+            values = self._on_slots(self.ensemble.read(month))
             factor = narrowing.factors[:, month][narrowing.region_of_slot] if narrowing else None
             yield blend.fields(values, self.calendar_month[month], change, factor)
-
-    def _block_means(self, areas: sparse.csr_array, months: range) -> FloatArray:
-        mean = Aggregator(areas)
-        return np.stack(
-            [
-                mean(blend.runoff(values, self.calendar_month[month], change))
-                for month, blend, values, change in self._months(months)
-            ],
-            axis=1,
-        )
 
     def basin_runoff(
         self, areas: sparse.csr_array, workers: Workers, dtype: type = np.float64
     ) -> FloatArray:
         """(basin, month) means of the merged, clipped runoff. `areas` is (basin, slot)."""
-        means = np.empty((areas.shape[0], len(self.calendar_month)), dtype)
-        found = workers.map(partial(self._block_means, areas), self.blocks())
-        for months, block in zip(self.blocks(), found, strict=True):
-            means[:, months.start : months.stop] = block
-        return means
+        return basin_runoffs([(self, areas)], workers, dtype)[0]
+
+
+MosaicOverBasins = tuple[Mosaic, sparse.csr_array]
+
+
+def _block_means(wanted: Sequence[MosaicOverBasins], months: range) -> list[FloatArray]:
+    found = [np.empty((len(months), areas.shape[0])) for _, areas in wanted]
+    steps = [(mosaic, mosaic._blends(months), Aggregator(areas)) for mosaic, areas in wanted]
+    for row, month in enumerate(months):
+        values, on_slots = wanted[0][0].ensemble.read(month), dict[int, FloatArray]()
+        for (mosaic, blends, mean), means in zip(steps, found, strict=True):
+            if (slots := id(mosaic.cells)) not in on_slots:
+                on_slots[slots] = mosaic._on_slots(values)
+            blend, change = next(blends)
+            means[row] = mean(blend.runoff(on_slots[slots], mosaic.calendar_month[month], change))
+    return found
+
+
+def basin_runoffs(
+    wanted: Sequence[MosaicOverBasins], workers: Workers, dtype: type = np.float64
+) -> list[FloatArray]:
+    """`Mosaic.basin_runoff` of several mosaics of one ensemble, which is read once for all."""
+    first = wanted[0][0]
+    means = [np.empty((areas.shape[0], len(first.calendar_month)), dtype) for _, areas in wanted]
+    found = workers.map(partial(_block_means, wanted), first.blocks())
+    for months, block in zip(first.blocks(), found, strict=True):
+        for whole, own in zip(means, block, strict=True):
+            whole[:, months.start : months.stop] = own.T
+    return means

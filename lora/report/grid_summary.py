@@ -1,19 +1,19 @@
 """What the report needs of runoff.nc, from one pass over it."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 from scipy import sparse
 
-from lora.arrays import FloatArray, TimeArray, ratio
+from lora.arrays import FloatArray, IntArray, TimeArray, ratio
+from lora.basins.regions import Regions
 from lora.grid import SECONDS_PER_DAY, SECONDS_PER_YEAR, Land, calendar_month, days_in
 from lora.mosaic.netcdf import unpack
-from lora.parallel import Workers
 
 SEASONS = ("December to February", "March to May", "June to August", "September to November")
+REGION_SERIES_BYTES = 1_900_000  # their share of a page that stays under 15 MB
 _PAPERS_MONTH = np.datetime64("2003-05")
 
 
@@ -29,14 +29,16 @@ class FieldSummary:
     region_series: FloatArray  # (chosen region, month), in mm per month
 
 
+def charted_regions(regions: Regions, gauges: int, months: int) -> IntArray:
+    """The largest receptors, whose monthly series fit the page. The rest show a mean year."""
+    by_size = np.argsort(-regions.areas.sum(axis=1)[gauges:], kind="stable")
+    return gauges + by_size[: REGION_SERIES_BYTES // months]
+
+
 def _summarise(
-    file: h5py.File,
-    land: Land,
-    months: TimeArray,
-    request: tuple[str, sparse.csr_array, np.ndarray],
+    variable: h5py.Dataset, land: Land, months: TimeArray, areas: sparse.csr_array, chosen: IntArray
 ) -> FieldSummary:
-    name, areas, chosen = request
-    variable, lengths = file[name], days_in(months)
+    lengths = days_in(months)
     shown = _PAPERS_MONTH if _PAPERS_MONTH in months else months[len(months) // 2]
     totals, days = np.zeros((2, 4, land.size))
     cycles, years = np.zeros((2, areas.shape[0], 12))
@@ -62,18 +64,14 @@ def _summarise(
 
 
 def summarise_grid(
-    path: Path,
-    land: Land,
-    months: TimeArray,
-    region_areas: sparse.csr_array,
-    chosen: np.ndarray,
-    threads: int,
+    path: Path, land: Land, months: TimeArray, region_areas: sparse.csr_array, chosen: IntArray
 ) -> tuple[FieldSummary, FieldSummary]:
     """Runoff and its standard deviation. Only runoff is averaged over regions.
 
     `region_areas` is (region, cell) in km². The `chosen` regions get a series of all months.
     """
-    requests = [("mrro", region_areas, chosen), ("mrro_sd", region_areas[:0], chosen[:0])]
     with h5py.File(path, "r", locking=False) as file:
-        runoff, sd = Workers(threads).map(partial(_summarise, file, land, months), requests)
-    return runoff, sd
+        return (
+            _summarise(file["mrro"], land, months, region_areas, chosen),
+            _summarise(file["mrro_sd"], land, months, region_areas[:0], chosen[:0]),
+        )

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lora.arrays import FloatArray, IntArray
-from lora.basins.regions import Regions
+from lora.arrays import FloatArray
 from lora.readers.maps.climate import GROUP_NAMES
 from lora.report.classes import (
     NO_CLASS,
@@ -16,6 +15,7 @@ from lora.report.classes import (
     runoff_classes,
 )
 from lora.report.explorer import legend, make_explorer, site_map
+from lora.report.grid_summary import REGION_SERIES_BYTES
 from lora.report.map_figures import dropped_positions, on_cells, role_numbers
 from lora.report.packing import packed, packed_series
 from lora.report.page import Explorer
@@ -25,15 +25,8 @@ from lora.validation.products import MEAN, Trial
 from lora.validation.scorecard import FitTable
 
 # Like `SERIES_BYTES`, these keep the page under 15 MB.
-_REGION_SERIES_BYTES = 1_900_000
 _MOST_CELLS = 1_100_000
 _MOST_DONORS = 12
-
-
-def charted_regions(regions: Regions, gauges: int, months: int) -> IntArray:
-    """The largest receptors, whose monthly series fit the page. The rest show a mean year."""
-    by_size = np.argsort(-regions.areas.sum(axis=1)[gauges:], kind="stable")
-    return gauges + by_size[: _REGION_SERIES_BYTES // months]
 
 
 def _fits(table: FitTable) -> dict[str, Any]:
@@ -72,7 +65,7 @@ def _grid(view: RunView) -> dict[str, Any]:
 
 
 def _regions(view: RunView) -> dict[str, Any]:
-    precise = 2 * view.runoff.region_series.size <= _REGION_SERIES_BYTES
+    precise = 2 * view.runoff.region_series.size <= REGION_SERIES_BYTES
     return {
         "names": view.regions.names,
         "areas": np.round(view.regions.areas.sum(axis=1)).astype(int).tolist(),

@@ -21,6 +21,8 @@ from lora.running.preloading import preloaded
 
 _POLL_SECONDS = 0.1
 _TAIL_LINES = 15
+# glibc would hand each freed array back to the system, and fault its pages in again for the next.
+_REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 # Jobs that do no work of their own, and so write no log to follow.
 _BOOKKEEPING_RULES = ("all", "product", "rivers", "floods", "claim_folder")
 
@@ -41,7 +43,7 @@ def _command(out: Path, config: Path, target: str, cores: int, extra: Sequence[s
         return word
 
     return [
-        *(sys.executable, "-m", "snakemake", target),
+        *(sys.executable, "-m", "lora.running.quick_snakemake", target),
         *("--snakefile", str(bundled("workflow/Snakefile")), "--directory", str(out)),
         *("--configfile", str(config), "--cores", str(cores)),
         # Stated, so that no profile can leave a changed setting unnoticed.
@@ -95,7 +97,7 @@ def run_snakemake(
     """
     lines: list[str] = []
     seen, jobs = log_states(out), dict[str, JobLog]()
-    environment = os.environ | ONE_THREAD | {"PYTHONIOENCODING": "utf-8"}
+    environment = _REUSE_MEMORY | dict(os.environ) | ONE_THREAD | {"PYTHONIOENCODING": "utf-8"}
     # Snakemake's own options can send a job to another machine, or into another environment.
     is_local = not (extra or os.environ.get("SNAKEMAKE_PROFILE"))
     with (

@@ -1,10 +1,7 @@
 """The stage that writes the report."""
 
 import json
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-
-import numpy as np
 
 from lora import files
 from lora.basins.catchments import Catchments
@@ -15,12 +12,11 @@ from lora.grid import Land
 from lora.mosaic.fitting import Product
 from lora.parallel import Workers
 from lora.readers.gauges.catalogue import Gauges
-from lora.report.basemap import Basemap, Sites
-from lora.report.grid_summary import summarise_grid
+from lora.report.basemap import Sites
 from lora.report.page import write_page
-from lora.report.run_explorer import charted_regions
 from lora.report.run_page import run_page
 from lora.report.run_view import RunView
+from lora.stages.summarising import GridOverview
 from lora.validation.scorecard import FitTable, Scorecard
 
 
@@ -33,7 +29,7 @@ def write_report(
     scorecard: Scorecard,
     series: Path,
     product: Product,
-    runoff: Path,
+    overview: GridOverview,
     table: Path,
     totals: Path,
     name: str,
@@ -49,15 +45,6 @@ def write_report(
 ) -> None:
     """Write the report, its figures, and the verdict that a run prints."""
     kept, regions = roles.kept, product.regions
-    charted = charted_regions(regions, len(kept), len(gauges.times))
-    # A grid that is all land has no mask, so only the regions show where the product is.
-    shown = np.ones(land.size, bool) if land.size < land.grid.size else regions.of_cell >= 0
-    lat, lon = land.centres
-    with ThreadPoolExecutor(1) as aside:
-        basemap = aside.submit(Basemap.around, lat[shown], lon[shown], land.grid.resolution)
-        mean, sd = summarise_grid(
-            runoff, land, gauges.times, regions.areas, charted, workers.threads
-        )
     view = RunView(
         name=name,
         method=method,
@@ -67,12 +54,12 @@ def write_report(
         results=scorecard.results(series),
         total_km3=json.loads(totals.read_text())["runoff_km3_per_year"],
         land=land,
-        runoff=mean,
-        sd=sd,
+        runoff=overview.runoff,
+        sd=overview.sd,
         regions=regions,
         fits=FitTable.of(product.main),
-        charted_regions=charted,
-        sites=Sites(*basins.positions(gauges, kept), basemap.result()),
+        charted_regions=overview.charted_regions,
+        sites=Sites(*basins.positions(gauges, kept), overview.basemap),
         names=gauges.column("name")[kept].tolist(),
         area_km2=basins.area_km2[kept],
         areas=basins.areas[kept],

@@ -1,6 +1,6 @@
 """The three tests of a method, each made with the code that makes the grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from lora.basins.aggregation import Aggregator
 from lora.basins.catchments import membership
 from lora.basins.regions import climate_parts
 from lora.mosaic.fitting import FitInputs, Product, fit_product, note_remarks, pattern_within
-from lora.mosaic.layout import lay_out
+from lora.mosaic.layout import MosaicOverBasins, basin_runoffs, lay_out
 from lora.mosaic.lumped import errors_and_delays, lumped_mosaic, slot_runoff
 from lora.parallel import Workers
 from lora.validation.prediction import Prediction
@@ -39,6 +39,14 @@ class _Neighbours:
     changes: list[Changes]  # over the slots of all basins
     explained: FloatArray  # (gauge, month) share of the passing error's variance
     own_delays: FloatArray
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A test whose fits are made. `finish` takes the (basin, month) runoff of each of `needs`."""
+
+    needs: list[MosaicOverBasins]
+    finish: Callable[[list[FloatArray]], Forms]
 
 
 class Tests:
@@ -79,19 +87,22 @@ class Tests:
                 changes += found
         return _Neighbours(changes, explained, delays)
 
-    def _runoff(self, unit_of_slot: IntArray, fitter: Fitter) -> tuple[FloatArray, FloatArray]:
-        """(unit, month) runoff as merged, and as delivered after any assimilation."""
+    def run(self, *tests: Prepared) -> list[Forms]:
+        """The predictions of each test, from one pass over the members."""
+        found = basin_runoffs([need for test in tests for need in test.needs], self._workers)
+        return [test.finish([found.pop(0) for _ in test.needs]) for test in tests]
+
+    def _mosaics(self, unit_of_slot: IntArray, fitter: Fitter) -> list[MosaicOverBasins]:
+        """The units as merged, and last as delivered, which differs only with assimilation."""
         inputs, cells = self._inputs, self._cell_of_slot
         areas = membership(unit_of_slot, inputs.areas.data, int(unit_of_slot.max()) + 1)
         if (pattern := self._log_pattern) is not None:
             pattern = pattern_within(pattern, unit_of_slot, inputs.cells.footprint(areas, cells))
         layout = lay_out(inputs.ensemble, unit_of_slot, fitter, cells, pattern)
         mosaic = inputs.mosaic(self._method, layout)
-        merged = mosaic.basin_runoff(areas, self._workers)
         if not self._assimilate:
-            return merged, merged
-        corrected = replace(mosaic, changes=self._neighbours.changes)
-        return merged, corrected.basin_runoff(areas, self._workers)
+            return [(mosaic, areas)]
+        return [(mosaic, areas), (replace(mosaic, changes=self._neighbours.changes), areas)]
 
     def _forms(
         self,
@@ -121,32 +132,43 @@ class Tests:
     def _whole_basins(self, fitter: FitBook) -> list[list[BasinPart]]:
         return [[BasinPart(1.0, ragg, fitter.of(n))] for n, ragg in enumerate(self._sample.ragg)]
 
-    def in_sample(self, product: Product | None = None) -> Forms:
+    def in_sample(self, product: Product | None = None) -> Prepared:
         """The delivered grid, summed over each basin. Without a `product`, one is fitted."""
-        inputs, method, workers = self._inputs, self._method, self._workers
+        inputs, method = self._inputs, self._method
         product = product or fit_product(
-            inputs, inputs.regions.touching(inputs.areas), method, workers
+            inputs, inputs.regions.touching(inputs.areas), method, self._workers
         )
-        runoff = inputs.mosaic(method, product.layout).basin_runoff(inputs.areas, workers)
         fits = product.main[: len(self._gauges)]
-        parts = self._whole_basins(method.gauge_fitter(own=fits)[1])
-        forms = self._forms(runoff, parts, fits, method.delays(fits))
-        return self._predictions(forms, [[(1.0, fit)] for fit in fits])
 
-    def split_sample(self) -> Forms:
+        def finish(runoff: list[FloatArray]) -> Forms:
+            parts = self._whole_basins(method.gauge_fitter(own=fits)[1])
+            forms = self._forms(runoff[0], parts, fits, method.delays(fits))
+            return self._predictions(forms, [[(1.0, fit)] for fit in fits])
+
+        return Prepared([(inputs.mosaic(method, product.layout), inputs.areas)], finish)
+
+    def split_sample(self) -> Prepared:
         """Each half of a record predicted by a fit to the other half."""
         observed, method = self._sample.observed, self._method
-        early, halves = first_half(~np.isnan(observed) & self._covered), []
-        for fitted in (early, ~early):
-            records = np.where(fitted, observed, np.nan)
-            fits, fitter = method.gauge_fitter(records)
-            merged, runoff = self._runoff(self._gauge_of_slot, fitter)
+        early = first_half(~np.isnan(observed) & self._covered)
+        records = [np.where(months, observed, np.nan) for months in (early, ~early)]
+        fitted = list(map(method.gauge_fitter, records))
+        mosaics = [self._mosaics(self._gauge_of_slot, fitter) for _, fitter in fitted]
+
+        def forecasts(half: int, runoff: list[FloatArray]) -> dict[str, Forecast]:
+            fits, fitter = fitted[half]
             delays = method.delays(fits)
             if delays is None and self._assimilate:
-                delays = best_delays(merged, records)
-            halves.append(self._forms(runoff, self._whole_basins(fitter), fits, delays))
-        forms = {form: spliced(halves[1][form], halves[0][form], early) for form in halves[0]}
-        return self._predictions(forms, [[] for _ in self._gauges])
+                delays = best_delays(runoff[0], records[half])
+            return self._forms(runoff[-1], self._whole_basins(fitter), fits, delays)
+
+        def finish(runoff: list[FloatArray]) -> Forms:
+            count = len(mosaics[0])
+            by_early, by_late = forecasts(0, runoff[:count]), forecasts(1, runoff[count:])
+            forms = {form: spliced(by_late[form], by_early[form], early) for form in by_early}
+            return self._predictions(forms, [[] for _ in self._gauges])
+
+        return Prepared([*mosaics[0], *mosaics[1]], finish)
 
     def _part_raggs(self, areas: sparse.csr_array) -> FloatArray:
         """(part, month, member) depths."""
@@ -161,7 +183,7 @@ class Tests:
             ]
         ).T
 
-    def ungauged(self) -> Forms:
+    def ungauged(self) -> Prepared:
         """Each basin as a receptor: split if heterogeneous, with donors not nested with it."""
         inputs, method, sample = self._inputs, self._method, self._sample
         is_mixed = inputs.roles.is_heterogeneous[inputs.roles.kept]
@@ -183,17 +205,13 @@ class Tests:
         )
         raggs = dict(zip(split.tolist(), part_raggs, strict=True))
         fitter = FitBook(lambda parts, own: method.at_places(places[parts], own, gauge_of[parts]))
-        merged, runoff = self._runoff(part_of_slot, fitter)
+        mosaics = self._mosaics(part_of_slot, fitter)
 
-        size, means = part_areas @ inputs.ensemble.has_data.astype(float), present_mean(merged, 1)
+        size = part_areas @ inputs.ensemble.has_data.astype(float)
         share = size / np.bincount(gauge_of, size)[gauge_of]
         used = np.flatnonzero(size > 0)
         series = [raggs.get(part, sample.ragg[gauge_of[part]]) for part in used.tolist()]
         main = fitter(used, np.array([has_any(ragg, 0) for ragg in series]))
-        levels = np.array(list(map(method.level, main, means[used].tolist())))
-        to_basins = sparse.csr_array(
-            (share[used] * levels, (gauge_of[used], used)), shape=(len(self._gauges), len(size))
-        )
         rows_of = [own.tolist() for own in group_indices(gauge_of[used]).values()]
         parts = [
             [BasinPart(share[used[n]], series[n], fitter.of(int(used[n]))) for n in rows]
@@ -208,9 +226,18 @@ class Tests:
 
         alone = [gauge for gauge, fit in enumerate(largest) if NO_DONOR in fit.remarks]
         note_remarks([largest[n] for n in alone], np.array(alone), inputs.ids, "Out of sample, in")
-        found = self._predictions(self._forms(to_basins @ runoff, parts, wholes, delays), applied)
         donors = [tuple(dict.fromkeys(d for _, fit in own for d in fit.donors)) for own in applied]
-        return found | {"": replace(found[""], fits=largest, donors=donors)}
+
+        def finish(runoff: list[FloatArray]) -> Forms:
+            levels = list(map(method.level, main, present_mean(runoff[0], 1)[used].tolist()))
+            to_basins = sparse.csr_array(
+                (share[used] * levels, (gauge_of[used], used)), shape=(len(self._gauges), len(size))
+            )
+            forms = self._forms(to_basins @ runoff[-1], parts, wholes, delays)
+            found = self._predictions(forms, applied)
+            return found | {"": replace(found[""], fits=largest, donors=donors)}
+
+        return Prepared(mosaics, finish)
 
     def _undivided(self, fits: list[Fit], split: IntArray) -> list[Fit]:
         """The fits, with those of the `split` basins replaced by one for the whole basin."""
@@ -238,9 +265,10 @@ def cross_validate(
     if product:
         method.adopt(product.own)
     tests = Tests(inputs, method, workers, assimilate)
-    found = {} if assimilate else {"in": tests.in_sample(product)}
-    found |= {"split": tests.split_sample(), "out": tests.ungauged()}
-    return {test + form: own for test, forms in found.items() for form, own in forms.items()}
+    prepared = {} if assimilate else {"in": tests.in_sample(product)}
+    prepared |= {"split": tests.split_sample(), "out": tests.ungauged()}
+    found = zip(prepared, tests.run(*prepared.values()), strict=True)
+    return {test + form: own for test, forms in found for form, own in forms.items()}
 
 
 def mean_river(inputs: FitInputs) -> FloatArray:

@@ -41,8 +41,8 @@ def test_it_is_no_worse_than_lora_or_the_mean(inputs, size, networks):
         series = {"mean": few.flows.of(few.roles.kept).ensemble_mean}
         for name in ("lora", "lora-plus"):
             tests = cross_validation.Tests(few, few.method(name), Workers())
-            series[name, "out"] = tests.ungauged()[""].discharge
-            series[name, "split"] = tests.split_sample()[""].discharge
+            out, split = tests.run(tests.ungauged(), tests.split_sample())
+            series[name, "out"], series[name, "split"] = out[""].discharge, split[""].discharge
         for key, values in series.items():
             found = lora.score(values, few.gauges.observed[few.roles.kept])
             scores[key].append([found["kge"], found["nse"]])

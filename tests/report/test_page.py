@@ -163,7 +163,7 @@ def test_the_page_works_without_its_observations(browser, finished, tmp_path):
 def test_the_maps_means_weigh_each_month_by_its_days(finished):
     runoff, land = finished.load().mrro, records.load(finished.out / "work/land.nc", Land)
     no_regions = sparse.csr_array((0, land.size)), np.arange(0)
-    found, _ = summarise_grid(finished.out / "runoff.nc", land, finished.months, *no_regions, 2)
+    found, _ = summarise_grid(finished.out / "runoff.nc", land, finished.months, *no_regions)
     winter = runoff.sel(time=runoff.time.dt.season == "DJF")
     for values, months in (found.annual, runoff), (found.seasons[0], winter):
         mean = months.weighted(months.time.dt.days_in_month).mean("time") * 365.25 * 86400

@@ -18,7 +18,6 @@ rule fit_regions:
         regions=WORK / "regions.nc",
     log:
         LOGS / "fit_regions.log",
-    priority: 1
     conda:
         ENVIRONMENT
     threads: MANY

@@ -1,13 +1,14 @@
 rule checksum_inputs:
-    """Take the checksum of every input, whenever a core is free."""
+    """Take the checksum of every input."""
     input:
         files=user_files(PLAN.config),
         claim=WORK / "bookkeeper.txt",
+        # Started any sooner, it would hold up the jobs that need every core.
+        after=ancient(OUT / paths.RUNOFF),
     output:
         checksums=WORK / "checksums.json",
     log:
         LOGS / "checksum_inputs.log",
-    priority: -1
     conda:
         ENVIRONMENT
     threads: 1

@@ -29,6 +29,31 @@ rule score_products:
         "../scripts/score_products.py"
 
 
+rule summarise_runoff:
+    """Reduce the merged grid to the means and series that the report shows."""
+    input:
+        land=WORK / "land.nc",
+        roles=WORK / "roles.nc",
+        product=WORK / "product.nc",
+        runoff=OUT / paths.RUNOFF,
+    output:
+        overview=WORK / "overview.nc",
+    log:
+        LOGS / "summarise_runoff.log",
+    priority: -1
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory_mb(1000),
+        runtime=60,
+    params:
+        period=settings("period"),
+        code=code("summarising"),
+    script:
+        "../scripts/summarise_runoff.py"
+
+
 rule write_report:
     """Write the report and its figures."""
     input:
@@ -40,7 +65,7 @@ rule write_report:
         scorecard=WORK / "scorecard.nc",
         series=OUT / paths.SERIES,
         product=WORK / "product.nc",
-        runoff=OUT / paths.RUNOFF,
+        overview=WORK / "overview.nc",
         table=OUT / paths.GAUGES,
         totals=WORK / "totals.json",
     output:
