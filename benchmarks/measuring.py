@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import yaml
@@ -38,9 +38,13 @@ def timed(*command: object) -> Timing:
 
 
 def lora(command: str, config: Path, out: Path, *flags: str) -> Timing:
-    return timed(
+    started = time.time()
+    whole = timed(
         sys.executable, "-m", "lora", command, config, "--out", out, "--cores", CORES, *flags
     )
+    # Preloaded jobs are not the command's own children, so their memory is taken from their logs.
+    peaks = [peak_mb for _, peak_mb in stage_costs(out, started).values()]
+    return replace(whole, peak_mb=max([whole.peak_mb, *peaks]))
 
 
 def changed_config(source: Path, target: Path, **sections: object) -> Path:
@@ -50,11 +54,12 @@ def changed_config(source: Path, target: Path, **sections: object) -> Path:
     return target
 
 
-def stage_costs(out: Path) -> dict[str, tuple[float, float]]:
+def stage_costs(out: Path, since: float = 0) -> dict[str, tuple[float, float]]:
     """Each rule's seconds, summed over its jobs less their interpreters' start, and its peak MB."""
     costs: dict[str, tuple[float, float]] = defaultdict(lambda: (0, 0))
     for log in sorted((out / "work/logs").glob("*.log"), key=lambda path: path.stat().st_mtime):
-        if took := re.search(r"took: ([\d.]+) s, (\d+) MB", log.read_text()):
+        took = re.search(r"took: ([\d.]+) s, (\d+) MB", log.read_text())
+        if took and log.stat().st_mtime >= since:
             seconds, peak_mb = costs[rule := log.name.partition(".")[0]]
             costs[rule] = seconds + float(took[1]), max(peak_mb, float(took[2]))
     return costs

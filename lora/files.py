@@ -73,6 +73,11 @@ def _quoted(text: str) -> str:
     return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
 
 
+def csv_numbers(numbers: Sequence[float]) -> str:
+    """As `csv_text`, and several times as fast."""
+    return (",".join(["%.10g"] * len(numbers)) % tuple(numbers)).replace("nan", "")
+
+
 def csv_text(*values: object) -> str:
     """Values as consecutive cells of a line, for `write_lines`."""
     return ",".join(_quoted("" if cell is None else str(cell)) for cell in map(csv_cell, values))

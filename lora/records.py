@@ -39,13 +39,15 @@ def _class_name(kind: type) -> str:
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
-def _own_class(name: str) -> Any:
+def _own_class(name: str, stored_fields: Collection[str] = ()) -> Any:
     module, _, attribute = name.partition(":")
     if not module.startswith("lora.") or "__" in module:
         raise ValueError(f"{name} is not a class of LORA")
     kind = getattr(importlib.import_module(module), attribute)
     if not isinstance(kind, type) or kind.__module__ != module:
         raise ValueError(f"{name} is not a class of LORA")
+    if dataclasses.is_dataclass(kind) and (lacking := {*_field_names(kind)} - {*stored_fields}):
+        raise ValueError(f"it lacks {', '.join(sorted(lacking))}")
     return kind
 
 
@@ -210,7 +212,7 @@ class _Reader:
         if "sequence" in layout:
             return _SEQUENCES[layout["sequence"]](self.column(layout["items"]))
         fields = {name: self.value(own) for name, own in layout["fields"].items()}
-        return _filled(_own_class(layout["class"]), fields)
+        return _filled(_own_class(layout["class"], fields), fields)
 
     def column(self, layout: Layout) -> list[Any]:
         if "each" in layout:
@@ -220,7 +222,7 @@ class _Reader:
         if "rows" in layout:
             return list(self.array(layout["rows"]))
         if "columns" in layout:
-            kind, names = _own_class(layout["class"]), list(layout["columns"])
+            kind, names = _own_class(layout["class"], layout["columns"]), list(layout["columns"])
             rows = zip(*map(self.column, layout["columns"].values()), strict=True)
             return [_filled(kind, dict(zip(names, row, strict=True))) for row in rows]
         spans = itertools.pairwise([0, *np.cumsum(self.array(layout["lengths"])).tolist()])

@@ -50,3 +50,11 @@ def test_a_file_cannot_name_code_to_run(tmp_path, name):
         dataset.layout = json.dumps({"class": name, "fields": {}})
     with pytest.raises(lora.InputError, match="is not a class of LORA"):
         records.load(tmp_path / "a.nc", object)
+
+
+def test_a_record_that_lacks_a_field_is_refused(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as dataset:
+        fields = {"name": {"value": "a"}}
+        dataset.layout = json.dumps({"class": "lora.stages.flows:NamedFlow", "fields": fields})
+    with pytest.raises(lora.InputError, match=r"another version of LORA \(it lacks discharge"):
+        records.load(tmp_path / "a.nc", NamedFlow)

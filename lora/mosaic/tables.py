@@ -8,7 +8,7 @@ import numpy as np
 
 from lora.basins.catchments import Catchments
 from lora.basins.roles import Roles
-from lora.files import csv_text, write_csv, write_lines
+from lora.files import csv_numbers, csv_text, write_csv, write_lines
 from lora.mosaic.fitting import Product
 from lora.readers.gauges.catalogue import Gauges
 from lora.weighting.weights import Fit
@@ -58,8 +58,13 @@ def _fit_lines(
 ) -> Iterator[str]:
     """A line per member. There are many regions, so what their lines share is formatted once."""
     start = csv_text(product.regions.names[region], product.regions.roles[region])
-    donors, extra = donor_names(product, fit), fit.extra_columns().values()
-    end = csv_text(fit.alpha, fit.beta, donors, region, *extra, *last)
+    shared = (
+        csv_numbers([fit.alpha, fit.beta]),
+        csv_text(donor_names(product, fit)),
+        csv_numbers([region, *fit.extra_columns().values()]),
+        *map(csv_text, last),
+    )
+    end = ",".join(shared)
     columns = zip(
         members, fit.members.tolist(), fit.weights.tolist(), fit.bias_ratios.tolist(), strict=True
     )

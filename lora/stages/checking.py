@@ -24,6 +24,7 @@ from lora.readers.gauges.catalogue import Gauges
 from lora.readers.grids.fields import Field
 from lora.readers.grids.layers import is_grid
 from lora.readers.grids.opening import open_field
+from lora.readers.grids.remapping import Sampler
 from lora.readers.maps.climate import read_climate_groups
 
 # A few steps can mislead in a small or dry region, so a doubt is settled on more of them.
@@ -73,6 +74,7 @@ class SourceCheck:
     gauges: Gauges | None
     basins: Catchments | None
     runoff: dict[str, tuple[Field, FloatArray]] = field(default_factory=dict)
+    _latest: dict[object, Sampler] = field(default_factory=dict)
 
     @cached_property
     def everywhere(self) -> Land:
@@ -103,6 +105,16 @@ class SourceCheck:
                     self._check_source(entry.key, entry.quantity, entry.source)
         self._check_scales()
 
+    def _to_all_cells(self, source: Field) -> Sampler:
+        """Members often share a grid, whose remapper takes longer to make than to use."""
+        layer, how = source.first, self.settings.remapping
+        if layer.crs:
+            return source.remapper(self.everywhere, how)
+        edges = (layer.y.low, layer.y.high, layer.x.low, layer.x.high)
+        if (grid := (source.quantity, *(own.tobytes() for own in edges))) not in self._latest:
+            self._latest = {grid: source.remapper(self.everywhere, how)}
+        return self._latest[grid]
+
     def _check_source(self, key: str, quantity: str, source: Source) -> None:
         if quantity == "discharge" and not is_grid(matching_files(source.path)[0]):
             if self.gauges:
@@ -112,9 +124,7 @@ class SourceCheck:
                 self.found.say(key, f"a table with {has_any(flows, 1).sum():,} of the gauges")
             return
         source_field, file = open_field(source, quantity), str(source.path)
-        sample = source_field.sample(
-            self.months, source_field.remapper(self.everywhere, self.settings.remapping)
-        )
+        sample = source_field.sample(self.months, self._to_all_cells(source_field))
         mean, area = present_mean(sample[:, self.land.cells], 0), self.land.area_km2
         depth = np.nansum(mean * area) / max(area[~np.isnan(mean)].sum(), 1e-30) * SECONDS_PER_YEAR
         level = (

@@ -9,7 +9,7 @@ import numpy as np
 
 from lora.arrays import BoolArray, FloatArray, TimeArray, present_median, ratio
 from lora.errors import note, some
-from lora.files import csv_text, write_lines
+from lora.files import csv_numbers, csv_text, write_lines
 from lora.parallel import blocks
 from lora.skill import Pair
 from lora.validation.far_means import note_far_means
@@ -172,10 +172,8 @@ def write_scores(path: Path, results: Results, count_column: str = "months") -> 
         csv_text(product): np.column_stack([scores.get(name, blank) for name in columns])
         for product, scores in results.scores.items()
     }
-    # One format for a whole row is several times as fast as one for each cell.
-    numbers = ",".join(["%.10g"] * len(columns))
     lines = (
-        f"{id},{product}," + (numbers % tuple(table[site].tolist())).replace("nan", "")
+        f"{id},{product},{csv_numbers(table[site].tolist())}"
         for site, id in enumerate(map(csv_text, results.ids))
         for product, table in tables.items()
     )

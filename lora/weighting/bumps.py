@@ -16,6 +16,7 @@ from lora.grid import EARTH_RADIUS_KM
 # Points d apart correlate at about exp(−d²/h²) in the field of spacing h. A sum of these four
 # fields can imitate any usual variogram, from a small catchment to a continent.
 SPACINGS_KM = (100, 300, 900, 2700)
+_FEW_BUMPS = 1000  # in so wide a field most places overlap, and a dense product is faster
 _AROUND = np.arange(-1, 2)
 _KEY_OF_AXIS = np.array([1 << 32, 1 << 16, 1])
 
@@ -51,4 +52,9 @@ def bumps_at(position: FloatArray, spacing_km: float) -> sparse.csr_array:
 
 def overlaps(first: Support, second: Support) -> list[FloatArray]:
     """For each spacing, the (first, second) covariances of a field of unit variance."""
-    return [(rows @ columns.T).toarray() for rows, columns in zip(first, second, strict=False)]
+    return [
+        rows @ columns.T.toarray(order="C")
+        if columns.shape[1] <= _FEW_BUMPS
+        else (rows @ columns.T).toarray()
+        for rows, columns in zip(first, second, strict=False)
+    ]
