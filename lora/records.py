@@ -115,7 +115,7 @@ class _Writer:
         """Many values of one kind, in as few variables as they allow."""
         kinds = set(map(type, items))
         first = items[0] if items else None
-        if len(items) > _SHORT_LIST:
+        if len(items) > _SHORT_LIST:  # a shorter list of scalars is kept in the layout itself
             if (
                 kinds <= {float, np.float64}
                 or kinds <= {int, np.int64}
@@ -124,6 +124,7 @@ class _Writer:
                 return {"scalars": self.array(name, np.array(items), axes)}
             if kinds <= {str, np.str_}:
                 return {"scalars": self.array(name, np.array(items, object), axes)}
+        if len(items) > 1:
             if kinds == {np.ndarray} and len({(x.dtype, x.shape[1:], x.ndim) for x in items}) == 1:
                 if len({x.shape for x in items}) == 1:
                     return {"rows": self.array(name, np.array(items), axes)}

@@ -44,6 +44,12 @@ def test_text_like_a_formula_is_guarded_and_read_back(tmp_path, text):
     assert files.read_csv(tmp_path / "a.csv") == [{"text": text, "number": "-1.5"}]
 
 
+@pytest.mark.parametrize("text", ["a,b", 'the "Rhine"', "two\nlines", "two\rlines", "nan", ""])
+def test_any_text_is_one_cell(tmp_path, text):
+    files.write_csv(tmp_path / "a.csv", [text, "b"], [{text: text, "b": float("nan")}])
+    assert files.read_csv(tmp_path / "a.csv") == [{text: text, "b": ""}]
+
+
 def test_the_generated_files_are_current():
     for name, text in generated_files(ROOT).items():
         assert (ROOT / name).read_text() == text, "run `make generated`"

@@ -6,6 +6,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -16,26 +17,21 @@ from tests.support.tiny import Tiny
 
 pytestmark = pytest.mark.slow
 
-STAGES = (
-    "build domain",
-    "read maps",
-    "locate gauges",
-    "decode source",
-    "aggregate members",
-    "screen gauges",
-    "fit regions",
-    "write runoff",
-    "write regions",
-    "cross validate",
-    "score products",
-    "write report",
-    "record run",
+# One output of each rule.
+OUTPUTS = (
+    *("domain.nc", "basins.nc", "runoff_a.npy", "landscape.nc", "flows.nc", "roles.nc"),
+    *("product.nc", "runoff.nc", "lora.nc", "regions.gpkg", "scorecard.nc", "report.html"),
+    "provenance.json",
 )
+PAUSING = Path(__file__).parents[1] / "support/pausing"
 
 
 @contextlib.contextmanager
-def running(tiny, *flags):
+def paused(tiny, outputs, *flags):
+    """A run, the id of its first job that is about to put one of these in place, and which."""
     command = [*LORA, "run", tiny.folder / "config.yaml", "--out", tiny.out, *flags]
+    marker = tiny.out.with_name("paused")
+    pausing = {"PYTHONPATH": str(PAUSING), "PAUSE_BEFORE": outputs, "PAUSE_MARKER": str(marker)}
 
     def in_its_own_group():
         os.setsid()
@@ -46,17 +42,19 @@ def running(tiny, *flags):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
+        env=os.environ | pausing,
         preexec_fn=in_its_own_group,
     ) as process:
         try:
-            yield process
+            while not marker.is_symlink():
+                assert process.poll() is None, process.stdout.read()
+                time.sleep(0.02)
+            job, output = os.readlink(marker).split()
+            yield process, int(job), output
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-
-
-def wait_for(process, *texts):
-    return next((text for line in process.stdout for text in texts if text in line), None)
+            marker.unlink(missing_ok=True)
 
 
 @pytest.fixture
@@ -75,10 +73,10 @@ def test_a_kill_in_every_stage_then_the_same_command_finishes(small):
         {path: path.stat().st_mtime_ns for path in small.folder.iterdir()},
     )
     shutil.rmtree(small.out)
-    waiting = list(STAGES)
+    waiting = list(OUTPUTS)
     while waiting:
-        with running(small, "--cores", "1") as process:
-            waiting.remove(wait_for(process, *waiting))
+        with paused(small, " ".join(waiting), "--cores", "1") as (_, _, output):
+            waiting.remove(output)
         if (small.out / "runoff.nc").exists():
             xr.testing.assert_identical(small.load(), expected)
     cli("run", small.folder / "config.yaml", "--out", small.out)
@@ -87,36 +85,25 @@ def test_a_kill_in_every_stage_then_the_same_command_finishes(small):
     assert inputs == {path: path.stat().st_mtime_ns for path in small.folder.iterdir()}
 
 
-def kill_jobs_of(process):
-    for path in Path("/proc").glob("[0-9]*/cmdline"):
-        with contextlib.suppress(OSError):
-            pid = int(path.parent.name)
-            if os.getsid(pid) == process.pid and b".snakemake/scripts" in path.read_bytes():
-                os.kill(pid, signal.SIGKILL)
-
-
 def test_a_second_run_ctrl_c_a_killed_job_and_a_killed_runner(small):
     arguments = ("run", small.folder / "config.yaml", "--out", small.out, "--product-only")
-    with running(small, "--product-only") as process:
-        wait_for(process, "build domain")
-        os.killpg(process.pid, signal.SIGSTOP)
+    with paused(small, "domain.nc", "--product-only") as (process, job, _):
+        assert b"lora.running.preloading" in Path(f"/proc/{job}/cmdline").read_bytes()
         assert "another run is using" in cli(*arguments, status=2)
-        os.killpg(process.pid, signal.SIGCONT)
-        wait_for(process, "locate gauges")
         os.killpg(process.pid, signal.SIGINT)
         rest = process.stdout.read()
-        assert (
-            process.wait() == 1 and "The same command resumes" in rest and "Traceback" not in rest
-        )
-    with running(small, "--product-only", "--cores", "1") as process:
-        wait_for(process, "check sources")
-        kill_jobs_of(process)
+        assert process.wait() == 1 and "The same command resumes" in rest
+        assert "Traceback" not in rest
+    with paused(small, "readings.txt", "--product-only", "--cores", "1") as (process, job, _):
+        os.kill(job, signal.SIGKILL)
         assert "check sources was killed" in process.stdout.read() and process.wait() == 1
-    with running(small, "--product-only") as process:
-        wait_for(process, "fit regions")
+    with paused(small, "product.nc", "--product-only") as (process, _, _):
         process.kill()  # the runner alone; its job lives on
         process.wait()
-        assert "Runoff " in cli(*arguments)
+        with subprocess.Popen([*LORA, *arguments], stdout=subprocess.PIPE, text=True) as second:
+            assert "Waiting for the jobs" in second.stdout.readline()
+            small.out.with_name("paused").unlink()
+            assert "Runoff " in second.stdout.read()
 
 
 def test_a_write_that_fails_midway_leaves_no_file_and_says_why(small):

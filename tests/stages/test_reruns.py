@@ -38,6 +38,18 @@ def test_only_what_depends_on_a_change_runs_again(tiny):
     assert tiny.reasons()["d5"] == ""
 
 
+@pytest.mark.slow
+def test_jobs_that_only_wait_for_the_grid_do_not_rerun_with_it(tiny):
+    tiny.members = {"a": tiny.members["a"]}
+    tiny.config["validation"] = {"methods": ["lora"]}
+    cli("run", tiny.write(), "--out", tiny.out)
+    tiny.config["name"] = "renamed"
+    again = jobs_in(cli("run", tiny.write_config(), "--out", tiny.out))
+    assert again == [
+        *("record run", "score products", "summarise runoff", "write report", "write runoff")
+    ]
+
+
 @pytest.fixture
 def digests(monkeypatch):
     """Stages' code digests, as if a line had been added to one source file."""

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 from lora.weighting.delay import delayed, undelayed
 from lora.weighting.forecasts import Z90, Normal, ShiftedLognormal
+from lora.weighting.plus import gauged
 from lora.weighting.plus.fit import Ablation
 from lora.weighting.plus.gauged import fit_gauges, non_negative_weights
 
@@ -27,6 +28,20 @@ def test_the_delay_is_a_linear_reservoir(months):
     runoff = np.random.default_rng(0).gamma(2, 1, 40)
     assert_allclose(delayed(runoff, months), reservoir(runoff, months), rtol=2e-3)
     assert_allclose(delayed(runoff, 0), runoff)
+
+
+@pytest.mark.parametrize("count", [1, 31, 32, 33, 300])
+def test_delays_broadcast_and_carry_over_any_number_of_months(count):
+    runoff, months = np.random.default_rng(count).gamma(2, 1, (2, count)), np.array([0.3, 12, 40])
+    found = delayed(runoff[:, None], months)
+    for flows, series in zip(found, runoff, strict=True):
+        for flow, k in zip(flows, months, strict=True):
+            storage, expected = k * series.mean(), []
+            for inflow in series:  # the exact solution over a month, and its water balance
+                later = k * inflow + (storage - k * inflow) * np.exp(-1 / k)
+                expected.append(inflow - (later - storage))
+                storage = later
+            assert_allclose(flow, expected, rtol=1e-10)
 
 
 def test_a_slow_change_of_flow_is_traced_back_to_its_runoff():
@@ -51,6 +66,17 @@ def test_non_negative_weights_equal_a_general_optimiser(seed):
     )
     assert weights.min() >= 0 and weights.sum() == pytest.approx(1)
     assert weights @ covariance @ weights <= best.fun + 1e-8
+
+
+@pytest.mark.parametrize("rounds", [0, 1, 8])
+def test_many_solves_at_once_equal_scipys_one_by_one(rounds, monkeypatch):
+    monkeypatch.setattr(gauged, "_PIVOTING_ROUNDS", rounds)
+    rng = np.random.default_rng(0)
+    designs, targets = rng.normal(size=(200, 14, 11)), rng.normal(size=(200, 14))
+    slopes = np.einsum("ntk,nt->nk", designs, targets)
+    expected = [optimize.nnls(*own)[0] for own in zip(designs, targets, strict=True)]
+    found = gauged._non_negative(designs.swapaxes(1, 2) @ designs, slopes)
+    assert_allclose(found, expected, atol=1e-9)
 
 
 def test_a_known_member_delay_and_scale_are_recovered():
