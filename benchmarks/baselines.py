@@ -1,22 +1,29 @@
-"""What LORA is timed against: baselines.py floor FILE… | baselines.py xarray OUT FILE…"""
+"""What LORA is timed against: baselines.py floor FILE… | halves FILE | xarray OUT FILE…"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 
-def read_all(path: str) -> None:
+def read_steps(path: str, name: str = "runoff", first: int = 0, stride: int = 1) -> None:
     import netCDF4
 
     with netCDF4.Dataset(path) as dataset:
         dataset.set_auto_mask(False)
-        for month in range(len(dataset["time"])):
-            dataset["runoff"][month]
+        for step in range(first, len(dataset["time"]), stride):
+            dataset[name][step]
 
 
 def floor(*paths: str) -> None:
     """Read every value with netCDF4 in two processes, and do nothing with it."""
     with ProcessPoolExecutor(2) as pool:
-        list(pool.map(read_all, reversed(paths)))  # the large files come last, and go first
+        list(pool.map(read_steps, reversed(paths)))  # the large files come last, and go first
+
+
+def floor_by_halves(path: str) -> None:
+    """The same for one file, of which each process reads every second step."""
+    with ProcessPoolExecutor(2) as pool:
+        list(pool.map(partial(read_steps, path, "mrro", stride=2), (0, 1)))
 
 
 def plain_xarray(out: str, *paths: str) -> None:
@@ -31,4 +38,4 @@ def plain_xarray(out: str, *paths: str) -> None:
 
 
 if __name__ == "__main__":
-    {"floor": floor, "xarray": plain_xarray}[sys.argv[1]](*sys.argv[2:])
+    {"floor": floor, "halves": floor_by_halves, "xarray": plain_xarray}[sys.argv[1]](*sys.argv[2:])

@@ -19,13 +19,7 @@ from lora.grid import days_in, days_of
 from lora.mosaic.netcdf import pack, write_grids
 
 GAUGES = 200
-READ = """
-import sys, netCDF4
-with netCDF4.Dataset(sys.argv[1]) as dataset:
-    dataset.set_auto_mask(False)
-    for day in range(len(dataset["time"])):
-        dataset["mrro"][day]
-"""
+BASELINES = Path(__file__).with_name("baselines.py")
 
 
 def write_inputs(folder: Path, years: int) -> None:
@@ -71,7 +65,7 @@ def main(folder: Path, years: int, everything: bool) -> None:
     write_inputs(folder, years)
     last, out = FIRST_YEAR + years - 1, folder / "out"
     whole = write_config(folder, f"{FIRST_YEAR}-01", f"{last}-12")
-    reads = (timed(sys.executable, "-c", READ, folder / "member.nc") for _ in range(2))
+    reads = (timed(sys.executable, BASELINES, "halves", folder / "member.nc") for _ in range(2))
     floor = min(reads, key=lambda timing: timing.seconds)
 
     def row(label: str, timing: Timing) -> None:
@@ -79,7 +73,7 @@ def main(folder: Path, years: int, everything: bool) -> None:
         print(f"| {label}", *cells, f"{timing.peak_mb:.0f} |", sep=" | ", flush=True)
 
     print("| Run | Seconds | × floor | Peak MB |\n| --- | --- | --- | --- |")
-    row(f"Floor: netCDF4 reads {years} years, day by day", floor)
+    row(f"Floor: netCDF4 reads {years} years in two processes", floor)
     member = ("--member", "daily")
     row(
         "`lora route --step day` from an empty folder",
@@ -103,7 +97,7 @@ def main(folder: Path, years: int, everything: bool) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--years", type=int, default=20, help="20 need about 8 GB of disk")
+    parser.add_argument("--years", type=int, default=20, help="20 need about 6 GB of disk")
     parser.add_argument("--all", action="store_true", help="also time floods, and one more month")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -22,9 +22,7 @@ from lora.weighting.forecasts import Z90
 def ungauged(label: str, case: Gridded) -> None:
     """Each gauge without itself and those nested with it, as a run validates it."""
     inputs = case.inputs
-    print_row(
-        label, "`mean`", *scores(case.observed, inputs.flows.of(inputs.roles.kept).ensemble_mean)
-    )
+    print_row(label, "`mean`", *scores(case.observed, inputs.kept_flows().ensemble_mean))
     print_row(label, "`mean-river`", *scores(case.observed, mean_river(inputs)))
     methods = {name: inputs.method(name) for name in ("lora", "lora-plus")}
     for name, method in (methods | {"assimilated": methods["lora-plus"]}).items():

@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
+from lora import records
 from lora.arrays import FloatArray, IntArray, TimeArray, ratio
 from lora.basins.catchments import Catchments
 from lora.basins.domain import Domain
@@ -39,7 +41,7 @@ class FitInputs:
     ensemble: Ensemble
     gauges: Gauges
     basins: Catchments
-    flows: Flows
+    flows: Path  # of all stations, which would be the largest array if it were held
     roles: Roles
     rules: FitSettings
 
@@ -78,23 +80,35 @@ class FitInputs:
         position, landscape = unit_vectors(*self.domain.land.centres), self.landscape
         return Cells(position, landscape.names, landscape.attributes, self.ensemble.means)
 
+    def kept_flows(self) -> Flows:
+        """The members' flows in m3 s-1, read anew."""
+        return records.load(self.flows, Flows).of(self.roles.kept)
+
+    @cached_property
+    def _depths(self) -> Flows:
+        flows, per_runoff = self.kept_flows(), self.flow_per_runoff
+        np.divide(flows.ragg, per_runoff[..., None], out=flows.ragg)
+        return replace(flows, discharge={k: x / per_runoff for k, x in flows.discharge.items()})
+
+    @property
+    def members(self) -> list[str]:
+        """The names of the members."""
+        return self._depths.members
+
     @cached_property
     def sample(self) -> Sample:
         """The gauges as the methods see them."""
-        kept, per_runoff = self.roles.kept, self.flow_per_runoff
-        flows, holds = self.flows.of(kept), self.basins.holds[kept][:, kept]
-        # In place, since it is the largest array.
-        np.divide(flows.ragg, per_runoff[..., None], out=flows.ragg)
+        kept = self.roles.kept
         return Sample(
-            observed=self.gauges.observed[kept] / per_runoff,
-            ragg=flows.ragg,
-            discharge={member: x / per_runoff for member, x in flows.discharge.items()},
+            observed=self.gauges.observed[kept] / self.flow_per_runoff,
+            ragg=self._depths.ragg,
+            discharge=self._depths.discharge,
             places=replace(self.cells.places(self.areas), area_km2=self.basins.area_km2[kept]),
             cells=self.cells,
             attribute_spreads=self._spreads,
             is_donor=self.roles.is_donor[kept],
             is_mixed=self.roles.only_heterogeneous[kept],
-            holds=holds,
+            holds=self.basins.holds[kept][:, kept],
             calendar_month=calendar_month(self.months),
         )
 

@@ -89,7 +89,7 @@ def stored_fits(
     land, regions = inputs.domain.land, product.regions
     return StoredFits(
         method,
-        inputs.flows.members,
+        inputs.members,
         inputs.months,
         StoredLand.of(land),
         regions.names,

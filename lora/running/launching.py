@@ -1,6 +1,5 @@
 """Starting Snakemake, following its jobs by their logs, and turning a failure into one error."""
 
-import contextlib
 import os
 import re
 import subprocess
@@ -101,7 +100,7 @@ def run_snakemake(
     # Snakemake's own options can send a job to another machine, or into another environment.
     is_local = not (extra or os.environ.get("SNAKEMAKE_PROFILE"))
     with (
-        preloaded(environment) if is_local else contextlib.nullcontext({}) as preloading,
+        preloaded(environment, is_local) as for_jobs,
         job_display(say, allow_bars and not extra) as display,
         subprocess.Popen(
             _command(out, config, target, cores, extra),
@@ -110,7 +109,7 @@ def run_snakemake(
             stderr=subprocess.STDOUT,
             encoding="utf-8",
             errors="replace",
-            env=environment | preloading,
+            env=for_jobs,
             pass_fds=[lock],
             preexec_fn=die_with_parent,
         ) as process,

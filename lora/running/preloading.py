@@ -35,21 +35,21 @@ _KILLED = 128 + signal.SIGKILL
 
 
 @contextlib.contextmanager
-def preloaded(environment: Mapping[str, str]) -> Iterator[dict[str, str]]:
-    """Run the preloading process, and yield the variables by which jobs find it."""
+def preloaded(environment: Mapping[str, str], is_wanted: bool) -> Iterator[dict[str, str]]:
+    """Run the preloading process if it can be, and yield the environment in which jobs find it."""
     import subprocess
 
     with contextlib.ExitStack() as stack:
-        variables = {}
+        for_jobs = {**environment, ADDRESS_VARIABLE: ""}
         # Only on Linux is it safe to fork with these libraries loaded.
-        if sys.platform == "linux":
+        if is_wanted and sys.platform == "linux":
             with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
                 private = stack.enter_context(tempfile.TemporaryDirectory(prefix="lora-"))
                 listener.bind(address := os.path.join(private, "jobs"))
                 listener.listen()
                 process = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__],
-                    stdin=listener,
+                    stdin=listener.fileno(),
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
                     env=environment,
@@ -57,8 +57,8 @@ def preloaded(environment: Mapping[str, str]) -> Iterator[dict[str, str]]:
                 )
                 stack.enter_context(process)
                 stack.callback(process.kill)
-                variables = {ADDRESS_VARIABLE: address}
-        yield variables
+                for_jobs[ADDRESS_VARIABLE] = address
+        yield for_jobs
 
 
 def hand_over(job: Mapping[str, Any]) -> int | None:

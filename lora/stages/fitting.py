@@ -9,7 +9,6 @@ import numpy as np
 from lora import paths, records
 from lora.basins.catchments import Catchments
 from lora.basins.domain import Domain
-from lora.basins.flows import Flows
 from lora.basins.landscape import Landscape
 from lora.basins.roles import Roles
 from lora.config.maps import Allocation
@@ -38,7 +37,7 @@ class StoredFitInputs:
     members: list[Path]
     gauges: Gauges
     basins: Catchments
-    flows: Flows
+    flows: Path
     roles: Roles
     weighting: Weighting
     transfer: Transfer
@@ -48,9 +47,10 @@ class StoredFitInputs:
     def of_run(cls, config: Config, out: Path) -> "StoredFitInputs":
         """From a finished run's `work`, for studies outside the workflow."""
         work, kinds = out / paths.WORK, cls.__annotations__
-        names = "domain", "landscape", "gauges", "basins", "flows", "roles"
+        names = "domain", "landscape", "gauges", "basins", "roles"
         return cls(
             **{name: records.load(work / f"{name}.nc", kinds[name]) for name in names},
+            flows=work / "flows.nc",
             members=[work / f"sources/runoff_{safe_name(name)}.nc" for name in config.members],
             weighting=config.weighting,
             transfer=config.transfer,
@@ -115,7 +115,7 @@ def fit_regions(
 ) -> None:
     """Fit the method at the gauges, carry it to every other region, and assimilate if asked."""
     inputs = stored.opened()
-    fitted, members = inputs.method(method, workers), inputs.flows.members
+    fitted, members = inputs.method(method, workers), inputs.members
     made = fit_product(inputs, inputs.regions, fitted, workers)
     note_remarks(made.layout.fits, made.layout.region_of_fit, made.regions.names, "In")
     applied, delays, network = inputs.mosaic(fitted, made.layout), fitted.delays(made.own), None

@@ -40,7 +40,7 @@ def _stored_series(files: list[Path]) -> tuple[dict[str, FloatArray], OnDemand[A
 
 def score_products(
     gauges: Gauges,
-    flows: Flows,
+    flows: Path,
     roles: Roles,
     rivals: list[NamedFlow],
     predictions: list[Path],
@@ -53,7 +53,7 @@ def score_products(
     scorecard: Path,
 ) -> None:
     """Score members, their mean, the rivals and each method's tests on the same months."""
-    kept, own = roles.kept, flows.of(roles.kept)
+    kept, own = roles.kept, records.load(flows, Flows).of(roles.kept)
     products = {member: own.ragg[..., k].copy() for k, member in enumerate(own.members)}
     products[MEAN] = own.ensemble_mean
     if subset:

@@ -38,7 +38,7 @@ def test_it_is_no_worse_than_lora_or_the_mean(inputs, size, networks):
             own if n // size == network else "dropped" for n, own in enumerate(inputs.roles.status)
         ]
         few = replace(inputs, roles=replace(inputs.roles, status=status))
-        series = {"mean": few.flows.of(few.roles.kept).ensemble_mean}
+        series = {"mean": few.kept_flows().ensemble_mean}
         for name in ("lora", "lora-plus"):
             tests = cross_validation.Tests(few, few.method(name), Workers())
             out, split = tests.run(tests.ungauged(), tests.split_sample())
