@@ -131,12 +131,10 @@ class Mosaic:
             found[own.slots] = own.during(months)
         return list(np.ascontiguousarray(found.T))
 
-    def _blends(self, months: range) -> Iterator[tuple[Blend, FloatArray | None]]:
-        """For each month, the blend of its epoch and assimilation's change."""
-        changes = iter(self._changes(months))
+    def _blends(self, months: range) -> Iterator[Blend]:
         for epoch, run in itertools.groupby(months, key=self.ensemble.epoch_of_month.__getitem__):
             blend = self._commonest[1] if epoch == self._commonest[0] else self._blend(epoch)
-            yield from ((blend, next(changes)) for _ in run)
+            yield from (blend for _ in run)
 
     def _on_slots(self, values: FloatArray) -> FloatArray:
         # The mode "clip" checks no bounds, which is faster.
@@ -144,8 +142,8 @@ class Mosaic:
 
     def fields(self, months: range) -> Iterator[tuple[FloatArray, ...]]:
         """For each month, the slots' values of each of `coefficients.fields`."""
-        narrowing = self.narrowing
-        for month, (blend, change) in zip(months, self._blends(months), strict=True):
+        narrowing, changes = self.narrowing, self._changes(months)
+        for month, blend, change in zip(months, self._blends(months), changes, strict=True):
             values = self._on_slots(self.ensemble.read(month))
             factor = narrowing.factors[:, month][narrowing.region_of_slot] if narrowing else None
             yield blend.fields(values, self.calendar_month[month], change, factor)
@@ -163,12 +161,15 @@ MosaicOverBasins = tuple[Mosaic, sparse.csr_array]
 def _block_means(wanted: Sequence[MosaicOverBasins], months: range) -> list[FloatArray]:
     found = [np.empty((len(months), areas.shape[0])) for _, areas in wanted]
     steps = [(mosaic, mosaic._blends(months), Aggregator(areas)) for mosaic, areas in wanted]
+    # Mosaics that were given the very same `changes` or `cells` share the work on them.
+    distinct = {id(mosaic.changes): mosaic for mosaic, _ in wanted}
+    changes = {key: mosaic._changes(months) for key, mosaic in distinct.items()}
     for row, month in enumerate(months):
         values, on_slots = wanted[0][0].ensemble.read(month), dict[int, FloatArray]()
         for (mosaic, blends, mean), means in zip(steps, found, strict=True):
             if (slots := id(mosaic.cells)) not in on_slots:
                 on_slots[slots] = mosaic._on_slots(values)
-            blend, change = next(blends)
+            blend, change = next(blends), changes[id(mosaic.changes)][row]
             means[row] = mean(blend.runoff(on_slots[slots], mosaic.calendar_month[month], change))
     return found
 

@@ -140,12 +140,24 @@ def _learn_variances(
 
 
 @dataclass(frozen=True)
+class _UnsolvedAlpha:
+    """α of a few gauges, solved on demand: a test has one for each basin, too many to hold."""
+
+    covariance: FloatArray
+    errors: FloatArray  # (gauge, month) of all gauges, shared between the basins
+    rows: IntArray
+
+    def __getitem__(self, part: tuple[slice, slice]) -> FloatArray:
+        return _alpha(self.covariance, self.errors[part][self.rows])
+
+
+@dataclass(frozen=True)
 class Changes:
     """d = s · kᵀα at some slots. The covariances k are the product of `steps`, from α's end."""
 
     slots: IntArray
     steps: list[sparse.csr_array | FloatArray]
-    alpha: Annotated[FloatArray, Axes("reporter", "month")]
+    alpha: Annotated[FloatArray | _UnsolvedAlpha, Axes("reporter", "month")]
     size: FloatArray  # s: the usual size of a month's error at each slot
 
     @classmethod
@@ -153,7 +165,7 @@ class Changes:
         cls,
         slots: IntArray,
         steps: list[sparse.csr_array | FloatArray],
-        alpha: FloatArray,
+        alpha: FloatArray | _UnsolvedAlpha,
         gauge_sizes: FloatArray,
     ) -> "Changes":
         """With s² = Σ k / Σ (k / s_g²), a mean that favours the gauges of small error."""
@@ -253,7 +265,7 @@ class Analysis:
             worth[own] = -1
             best = np.argsort(-worth, kind="stable")[:_TEST_INFORMANTS]
             if len(best := best[worth[best] >= 0]):
-                alpha = _alpha(self._covariance[best[:, None], best], self._errors[best])
+                alpha = _UnsolvedAlpha(self._covariance[best[:, None], best], self._errors, best)
                 steps = [_product_of_rows(to_cells[basin], to_gauges[best])]
                 changes.append(Changes.of(place, list(steps), alpha, self._sizes[best]))
         known = _explained(covariance, self._covariance, network.reporting)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lora.arrays import Axes, FloatArray, present_mean
+from lora.weighting.chunks import rows_within
 from lora.weighting.delay import delayed
 
 Z90 = 1.6448536269514722  # the central 90 % of a normal distribution lies within ±Z90
@@ -60,8 +61,10 @@ class Forecast(ABC):
 
     def at_gauge(self, delay_months: FloatArray) -> Self:
         """After each basin's travel to its gauge."""
-        flow = np.maximum(delayed(self.centre.astype(float), delay_months), 0)
-        return self.about(flow.astype(self.centre.dtype))
+        flow = np.empty_like(self.centre)
+        for rows in rows_within(*flow.shape):
+            flow[rows] = np.maximum(delayed(self.centre[rows].astype(float), delay_months[rows]), 0)
+        return self.about(flow)
 
 
 @dataclass(frozen=True)
