@@ -33,7 +33,7 @@ def repeated_table(source: Path, target: Path, months: np.ndarray) -> None:
         )
 
 
-def main(path: Path, folder: Path) -> None:
+def main(path: Path, folder: Path, flags: list[str]) -> None:
     config = load_config(path)
     months = config.period.months[0] + np.arange(REPEATS * len(config.period.months))
     for name, member in config.members.items():
@@ -47,14 +47,17 @@ def main(path: Path, folder: Path) -> None:
         members={name: {"runoff": f"{name}_?.nc"} for name in config.members},
         gauges={"stations": str(config.gauges[0].stations), "series": "flows.csv"},
     )
-    whole = lora("run", longer, folder / "out")
+    whole = lora("run", longer, folder / "out", *flags)
     print(f"{len(months):,} months: {whole.seconds:.0f} s, largest process {whole.peak_mb:.0f} MB")
     for stage, (seconds, peak_mb) in stage_costs(folder / "out").items():
         print(f"{stage}: {seconds:.0f} s, {peak_mb:.0f} MB")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=f"{__doc__} It needs 40 GB of temporary space.")
+    parser = argparse.ArgumentParser(
+        description=f"{__doc__} It needs 40 GB of temporary space. Other flags go to `lora run`."
+    )
     parser.add_argument("config", type=Path, help="of the full-size workload")
+    arguments, flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as scratch:
-        main(parser.parse_args().config, Path(scratch))
+        main(arguments.config, Path(scratch), flags)

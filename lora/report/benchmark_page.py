@@ -194,7 +194,8 @@ def write_benchmark(
 
 def summary_lines(page: Page, results: Results, variable: str = "discharge") -> list[str]:
     """What the command prints when it is done."""
-    title, columns = f"Medians over {len(results.ids):,} sites", {"kge": "KGE", "nse": "NSE"}
+    title = f"Medians over {len(results.ids):,} sites" if results.ids[1:] else "At the one site"
+    columns = {"kge": "KGE", "nse": "NSE"}
     if variable == "level":
         results, title = _without_datum(results), f"{title}; KGE and NSE with the means removed"
         columns |= {"correlation": "r", "mean_bias": "bias (m)", "rmse": "RMSE (m)"}

@@ -21,7 +21,7 @@ from lora.running.preloading import preloaded
 _POLL_SECONDS = 0.1
 _TAIL_LINES = 15
 # glibc would hand each freed array back to the system, and fault its pages in again for the next.
-_REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
+_REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 # Jobs that do no work of their own, and so write no log to follow.
 _BOOKKEEPING_RULES = ("all", "product", "rivers", "floods", "claim_folder")
 
