@@ -24,18 +24,21 @@ def cdo_mean(files: list[Path], out: Path) -> Timing:
 
 def main(config: Path, world: Path | None, with_others: bool, scratch: Path) -> None:
     files = [member.runoff.path for member in load_config(config).members.values()]
-    # The first reading also brings the files into memory, as they are for every later command.
-    floor = min(
-        (timed(sys.executable, BASELINES, "floor", *files) for _ in range(2)),
-        key=lambda t: t.seconds,
-    )
+
+    def read_floor() -> Timing:
+        return timed(sys.executable, BASELINES, "floor", *files)
+
+    read_floor()  # brings the files into memory, as they are for every later command
+    floors = [read_floor()]
 
     def row(label: str, timing: Timing, target: float | None = None) -> None:
-        cells = f"{timing.seconds:.1f}", f"{timing.seconds / floor.seconds:.2f}", target or ""
-        print(f"| {label}", *cells, f"{timing.peak_mb:.0f} |", sep=" | ", flush=True)
+        # A shared machine's speed drifts, so each command is held to the floors on either side.
+        floors.append(read_floor())
+        floor = (floors[-2].seconds + floors[-1].seconds) / 2
+        cells = f"{timing.seconds:.1f}", f"{floor:.1f}", f"{timing.seconds / floor:.2f}"
+        print(f"| {label}", *cells, target or "", f"{timing.peak_mb:.0f} |", sep=" | ", flush=True)
 
-    print("| Run | Seconds | × floor | Target | Peak MB |\n| --- | --- | --- | --- | --- |")
-    row("Floor: netCDF4 reads every member", floor)
+    print("| Run | Seconds | Floor | × floor | Target | Peak MB |\n" + "| --- " * 6 + "|")
     if with_others:
         row(
             "xarray and dask: mean and deviation",
