@@ -4,6 +4,7 @@ import argparse
 import shutil
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +63,8 @@ def write_config(folder: Path, start: str, end: str) -> Path:
 
 
 def main(folder: Path, years: int, everything: bool) -> None:
-    write_inputs(folder, years)
+    with ProcessPoolExecutor(1) as aside:  # or its memory would count towards every later peak
+        aside.submit(write_inputs, folder, years).result()
     last, out = FIRST_YEAR + years - 1, folder / "out"
     whole = write_config(folder, f"{FIRST_YEAR}-01", f"{last}-12")
     reads = (timed(sys.executable, BASELINES, "halves", folder / "member.nc") for _ in range(2))

@@ -53,7 +53,7 @@ def write_parameters(
     They differ within a region only along the divides of an upscaled network.
     """
     table = np.tile(default, (len(names), 1))
-    for region, cells in group_indices(region_of_cell).items():
+    for region, cells in group_indices(region_of_cell).items() if calibrated else ():
         if region >= 0:
             table[region] = np.quantile(of_cell[cells], 0.5, axis=0, method="lower")
     rows = (

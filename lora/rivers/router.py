@@ -143,7 +143,6 @@ class _Batch:
     river: ChannelWater
     sources: Sources
     outlets: IntArray  # its cells that are on the grid
-    land_cells: IntArray  # and their positions on the land
 
 
 class Router:
@@ -164,8 +163,7 @@ class Router:
     ) -> None:
         network = domain.network
         assert network is not None
-        self._network_size, self._land_size = network.land.size, domain.land.size
-        self._threads = threads
+        self._network_size, self._threads = network.land.size, threads
         has_water = network.accumulate(domain.drained_km2.sum(axis=1)) > 0
         fed = np.flatnonzero((has_water & cells)[channels.cells])
         _, of_river, sizes = np.unique(
@@ -173,15 +171,17 @@ class Router:
         )
         batch = (np.cumsum(sizes) // _BATCH_CELLS)[of_river]
         of_cell = np.broadcast_to(parameters, (network.land.size, 4))
-        self._batches = []
+        self._batches, routed = [], [_NO_CELLS]
         for number in np.unique(batch):
             part = channels.part(fed[batch == number])
             river = ChannelWater(part, of_cell[part.cells], 3600 * step_hours)
             on_land = domain.on_land(part.cells)
             inside = np.flatnonzero(on_land >= 0)
-            self._batches.append(
-                _Batch(river, Sources(domain, part.cells), inside, on_land[inside])
-            )
+            self._batches.append(_Batch(river, Sources(domain, part.cells), inside))
+            routed.append(on_land[inside])
+        # Where each land cell stands among all batches' outlets; −1 if it is not routed.
+        self._column_of_cell, in_order = np.full(domain.land.size, -1), np.concatenate(routed)
+        self._column_of_cell[in_order] = np.arange(len(in_order))
 
     @property
     def water(self) -> Water:
@@ -212,19 +212,17 @@ class Router:
 
     def advance(self, runoff: FloatArray, seconds: FloatArray) -> FloatArray:
         """Mean discharge in m3 s-1 from runoff in kg m-2 s-1, both (period, land cell)."""
-        discharge = np.zeros((len(seconds), self._land_size))
 
-        def advance_batch(batch: _Batch) -> None:
-            outflow = batch.river.advance(batch.sources.inflow(runoff), seconds, batch.outlets)
-            for row, values in zip(discharge, outflow, strict=True):
-                row[batch.land_cells] = values
+        def advance_batch(batch: _Batch) -> FloatArray:
+            return batch.river.advance(batch.sources.inflow(runoff), seconds, batch.outlets)
 
         if min(self._threads, len(self._batches)) > 1:
             with ThreadPoolExecutor(self._threads) as pool:
-                list(pool.map(advance_batch, self._batches))
+                outflows = list(pool.map(advance_batch, self._batches))
         else:
-            list(map(advance_batch, self._batches))
-        return discharge
+            outflows = list(map(advance_batch, self._batches))
+        dry = np.zeros((len(seconds), 1))
+        return np.hstack([*outflows, dry]).take(self._column_of_cell, axis=1, mode="wrap")
 
     def month(self, runoff: FloatArray, seconds: FloatArray) -> FloatArray:
         """As `advance`, but a month with no data at all is NaN, and the rivers wait through it."""

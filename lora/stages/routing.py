@@ -46,12 +46,14 @@ class RunoffFiles:
     entries: list[SimulatedSource]
     remapping: str
     least_days: float
+    workers: Workers
 
     def forcing(self, request: RouteRequest, land: Land, months: TimeArray) -> Forcing:
         """By day if that is asked for. A single daily member is always routed by day."""
 
         def days(field: Field) -> Stream:
-            return lambda times: field.on_land(land, times, self.remapping, self.least_days)
+            how = self.remapping, self.least_days, self.workers.threads
+            return lambda times: field.on_land(land, times, *how)
 
         own = [entry for entry in self.entries if request.member in (None, "mean", entry.name)]
         is_single = request.member is not None and len(own) == 1

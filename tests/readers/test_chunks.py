@@ -47,7 +47,8 @@ def test_both_paths_equal_the_library(tmp_path, storage, is_fast):
     with chunk_reader(path, "q", np.arange(2)) as reader:
         assert (reader is not None) == is_fast
     layer = open_layers(path, ["q"])["q"]
-    np.testing.assert_array_equal(list(layer.read_pixels(STEPS, WINDOW)), expected)
+    for threads in (1, 3):
+        np.testing.assert_array_equal(list(layer.read_pixels(STEPS, WINDOW, threads)), expected)
     np.testing.assert_array_equal(list(Layer.read_pixels(layer, STEPS, WINDOW)), expected)
 
 

@@ -50,6 +50,7 @@ settings, user_files, stamps = PLAN.setting, PLAN.user_files, PLAN.stamps
 code, memory_mb = PLAN.code, PLAN.memory_mb
 
 MEMBERS = PLAN.chosen("member", "runoff")
+THREADS_PER_MEMBER = min(max((workflow.resource_settings.cores or 1) // len(MEMBERS), 1), 4)
 MEMBER_SUMMARIES = [WORK / f"sources/{member.slug}.nc" for member in MEMBERS]
 MEMBER_VALUES = [WORK / f"sources/{member.slug}.npy" for member in MEMBERS]
 MEMBER_DISCHARGE = [WORK / f"flows/{own.slug}.nc" for own in PLAN.chosen("member", "discharge")]

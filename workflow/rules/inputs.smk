@@ -101,7 +101,7 @@ rule decode_source:
         LOGS / "decode_source.{source}.log",
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: THREADS_PER_MEMBER
     resources:
         mem_mb=memory_mb(2000),
         runtime=240,

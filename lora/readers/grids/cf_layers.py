@@ -117,14 +117,14 @@ class VariableLayer(Layer):
                 for version in range(sizes.get("expver", 1))
             ]
 
-    def read_pixels(self, steps: Sequence[int], window: Window) -> Iterator[FloatArray]:
+    def read_pixels(
+        self, steps: Sequence[int], window: Window, threads: int = 1
+    ) -> Iterator[FloatArray]:
         done = 0
         if self.is_plain and self.roles == ("t", "y", "x"):
             pixels = window.rows * len(self.x) + window.columns
             with chunk_reader(on_disk(self.path), self.name, pixels) as reader:
-                while reader and done < len(steps):
-                    if (stored := reader.read(steps[done])) is None:
-                        break
+                for stored in reader.read_all(steps, threads) if reader else ():
                     done += 1
                     yield self.packing.unpack(stored)
         if done < len(steps):

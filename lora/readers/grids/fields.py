@@ -30,11 +30,11 @@ class VariableSteps:
     to_si: FloatArray  # the factor on its values
     steps: Steps
 
-    def read(self, chosen: Sequence[int], window: Window) -> Iterator[FloatArray]:
+    def read(self, chosen: Sequence[int], window: Window, threads: int = 1) -> Iterator[FloatArray]:
         """The window's pixels in SI units, for each chosen step."""
         for file, group in itertools.groupby(chosen, key=lambda step: self.file[step]):
             steps = list(group)
-            pixels = self.layers[file].read_pixels(self.index[steps].tolist(), window)
+            pixels = self.layers[file].read_pixels(self.index[steps].tolist(), window, threads)
             for values, factor in zip(pixels, self.to_si[steps].tolist(), strict=True):
                 values *= factor
                 yield values
@@ -59,12 +59,14 @@ class VariableSteps:
             inside, share = group_indices(dates), steps.length
         return [inside.get(time, np.empty(0, int)) for time in times.astype(int).tolist()], share
 
-    def means(self, times: TimeArray, window: Window, least: float) -> Iterator[FloatArray]:
+    def means(
+        self, times: TimeArray, window: Window, least: float, threads: int
+    ) -> Iterator[FloatArray]:
         """The window's pixels for each month or day; NaN where less than `least` is covered."""
         periods, share = self.periods(times)
         least = max(least - 1e-6, 1e-6)
         periods = [steps if share[steps].sum() >= least else steps[:0] for steps in periods]
-        stream = self.read(np.concatenate(periods).tolist(), window)
+        stream = self.read(np.concatenate(periods).tolist(), window, threads)
         for steps in periods:
             if len(steps) == 1:
                 yield next(stream)
@@ -72,9 +74,12 @@ class VariableSteps:
             total, covered = np.zeros((2, len(window.rows)))
             for step in steps:
                 values = next(stream)
-                present = ~np.isnan(values)
-                total += np.where(present, values, 0) * share[step]
-                covered += present * share[step]
+                if (missing := np.isnan(values)).any():
+                    values[missing] = 0
+                    covered += ~missing * share[step]
+                else:
+                    covered += share[step]
+                total += values * share[step]
             yield (total / np.where(covered >= least, covered, np.nan)).astype(np.float32)
 
 
@@ -132,13 +137,19 @@ class Field:
         return remapper
 
     def on_land(
-        self, land: Land, times: TimeArray, how: str = "conservative", least: float = 1
+        self,
+        land: Land,
+        times: TimeArray,
+        how: str = "conservative",
+        least: float = 1,
+        threads: int = 1,
     ) -> Iterator[FloatArray]:
         """One float32 land vector in SI units for each month or day of `times`, read as needed.
 
-        A cell is NaN where its steps cover less than the share `least` of the period.
+        A cell is NaN where its steps cover less than the share `least` of the period. Only
+        plain NetCDF can use several `threads`.
         """
-        return self.means(times, self.remapper(land, how), least)
+        return self.means(times, self.remapper(land, how), least, threads)
 
     @property
     def extent(self) -> str:
@@ -163,9 +174,11 @@ class Field:
             f"{self.extent}; {len(first.layers)} file(s)"
         )
 
-    def means(self, times: TimeArray, remapper: Sampler, least: float) -> Iterator[FloatArray]:
+    def means(
+        self, times: TimeArray, remapper: Sampler, least: float, threads: int = 1
+    ) -> Iterator[FloatArray]:
         """One land vector for each month or day. A period covered less than `least` is NaN."""
-        streams = [variable.means(times, remapper.window, least) for variable in self.variables]
+        streams = [own.means(times, remapper.window, least, threads) for own in self.variables]
         for parts in zip(*streams, strict=True):
             yield remapper(sum(parts[1:], parts[0]))
 

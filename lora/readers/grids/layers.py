@@ -74,7 +74,9 @@ class Layer(ABC):
             versions = [self.packing.unpack(cube[steps, rows, columns]) for cube in cubes]
         return reduce(_first_present, versions)
 
-    def read_pixels(self, steps: Sequence[int], window: Window) -> Iterator[FloatArray]:
+    def read_pixels(
+        self, steps: Sequence[int], window: Window, threads: int = 1
+    ) -> Iterator[FloatArray]:
         """For each step in turn, the real values of the window's pixels, which may be changed."""
         with self._opened() as cubes:
             for blocks in zip(*(stored_pixels(cube, steps, window) for cube in cubes), strict=True):

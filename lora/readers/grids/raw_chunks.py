@@ -1,6 +1,6 @@
 """The fast path for plain NetCDF-4: inflate raw chunks and unshuffle only wanted pixels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lora.arrays import IntArray
+from lora.parallel import Workers
 
 _DEFLATE, _SHUFFLE = 1, 2
 
@@ -40,6 +41,13 @@ class ChunkReader:
         for position, plane in enumerate(planes):
             values[:, position] = plane.take(self._pixels)
         return values.view(self._dtype).ravel()
+
+    def read_all(self, steps: Sequence[int], threads: int) -> Iterator[np.ndarray]:
+        """`read` of each step in turn, up to the first that the general reader must take."""
+        for stored in Workers(threads).map(self.read, steps):
+            if stored is None:
+                return
+            yield stored
 
 
 @contextmanager

@@ -126,7 +126,7 @@ def decode(
 ) -> Iterator[FloatArray]:
     """The source on the land cells, one month or day after another."""
     if not workers.scheduler:
-        yield from source.on_land(land, times, how, least)
+        yield from source.on_land(land, times, how, least, workers.threads)
         return
     size = int(np.clip(CLUSTER_BLOCK_VALUES // land.size, 1, 12))
     task = partial(_decode_block, source, land, how, least)
