@@ -14,6 +14,7 @@ from lora import paths, records
 from lora.config.loading import load_config
 from lora.config.routing import RouteRequest
 from lora.config.simulated import simulated_sources
+from lora.parallel import Workers
 from lora.rivers.gauged import Outlets, is_daily
 from lora.rivers.router import Rivers
 from lora.rivers.routing import Routed
@@ -36,7 +37,7 @@ def main(path: Path, run: Path) -> None:
         config.screening.min_coverage_fraction,
     )
     files = RunoffFiles(
-        run / paths.RUNOFF, stored.members, members, config.grid.remapping, least_days
+        run / paths.RUNOFF, stored.members, members, config.grid.remapping, least_days, Workers()
     )
     request = RouteRequest(member=state.subject or None, step=state.step)
     forcing = files.forcing(request, stored.domain.land, config.period.months)
@@ -46,8 +47,10 @@ def main(path: Path, run: Path) -> None:
     # Roughness and the time constant are averaged as logarithms.
     fitted = np.column_stack([np.log(fitted[:, :2]), fitted[:, 2:]])
     flows = []
-    for gauge in np.searchsorted(kept, routed.sites.stations):
-        fit = method.at_place(inputs.sample.places[gauge], np.ones(len(members), bool), gauge)
+    gauges = np.searchsorted(kept, routed.sites.stations)
+    everyone = np.ones((len(gauges), len(members)), bool)
+    ungauged = method.at_places(inputs.sample.places[gauges], everyone, gauges)
+    for gauge, fit in zip(gauges, ungauged, strict=True):
         mean = fitted[list(fit.donors)].mean(axis=0) if fit.donors else None
         parameters = state.default if mean is None else [*np.exp(mean[:2]), *mean[2:]]
         outlets = Outlets.of(stored.basins, kept[[gauge]], coverage)
