@@ -22,7 +22,7 @@ from typing import Any, NoReturn
 from lora.parallel import die_with_parent
 
 ADDRESS_VARIABLE = "LORA_PRELOADED"
-# In the order in which a run needs them. What only one job imports would gain nothing.
+# In the order in which a run needs them. The rest is left to the job that needs it.
 _MODULES = (
     *("lora.stages.inputs", "lora.stages.decoding", "h5py", "deflate", "lora.stages.checking"),
     *("lora.stages.flows", "lora.stages.screening", "lora.stages.fitting"),
@@ -66,10 +66,11 @@ def hand_over(job: Mapping[str, Any]) -> int | None:
     if not (address := os.environ.get(ADDRESS_VARIABLE)):
         return None
     request = json.dumps({"folder": os.getcwd(), "environment": dict(os.environ), "job": job})
+    lifeline, _held_until_exit = os.pipe()
     with socket.socket(socket.AF_UNIX) as line:
         try:
             line.connect(address)
-            socket.send_fds(line, [b" "], _OUTPUT_AND_ERROR)
+            socket.send_fds(line, [b" "], [*_OUTPUT_AND_ERROR, lifeline])
             line.sendall(f"{request}\n".encode())
             if line.recv(1) != _ACCEPTED:
                 return None
@@ -80,22 +81,22 @@ def hand_over(job: Mapping[str, Any]) -> int | None:
         return int(line.makefile("rb").read() or _KILLED)
 
 
-def _end_with_peer(line: socket.socket) -> None:
-    """The peer says nothing more, so the line's next event is its closing, and SIGIO is fatal."""
+def _end_with(pipe: int) -> None:
+    """Nothing is written to the pipe, so its only event is its writer's end, and SIGIO is fatal."""
     signal.signal(signal.SIGIO, signal.SIG_DFL)
-    fcntl.fcntl(line, fcntl.F_SETOWN, os.getpid())
-    fcntl.fcntl(line, fcntl.F_SETFL, fcntl.fcntl(line, fcntl.F_GETFL) | os.O_ASYNC)
+    fcntl.fcntl(pipe, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
 
 
 def _take_over(line: socket.socket, work: Callable[[dict[str, Any]], int]) -> None:
-    _, streams, _, _ = socket.recv_fds(line, 1, len(_OUTPUT_AND_ERROR))
+    *streams, lifeline = socket.recv_fds(line, 1, len(_OUTPUT_AND_ERROR) + 1)[1]
     for stream, number in zip(streams, _OUTPUT_AND_ERROR, strict=True):
         os.dup2(stream, number)
     request = json.loads(line.makefile("rb").readline())
     os.chdir(request["folder"])
     os.environ.clear()
     os.environ.update(request["environment"])
-    _end_with_peer(line)
+    _end_with(lifeline)
     line.sendall(_ACCEPTED)
     line.sendall(str(work(request["job"])).encode())
 

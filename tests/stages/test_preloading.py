@@ -72,7 +72,7 @@ def test_a_killed_job_fails_its_script(start_script):
 
 
 def test_a_killed_script_takes_its_job_along(start_script):
-    script, job = start_script(60)
+    script, job = start_script(30)
     script.kill()
     deadline = time.monotonic() + 20
     while Path(f"/proc/{job}").exists():
