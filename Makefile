@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS := dev,grib,inundation,slurm
 PINNED := --quiet --constraint constraints.txt
+SLOW := slow
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2
 
 .PHONY: demo test test-slow test-floors lint generated diagrams site lock
@@ -14,7 +15,7 @@ test: .venv/.tools
 
 # Real processes, real cases and the browser.
 test-slow: .venv/.tools
-	$(PYTEST) -m slow
+	$(PYTEST) -m '$(SLOW)'
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -51,11 +52,11 @@ define install
 	$(BIN)/python -m pip install $(PINNED) uv
 	$(BIN)/uv pip install --python $(BIN)/python $(PINNED) --editable '$(1)' || \
 		$(BIN)/python -m pip install --no-compile $(PINNED) --editable '$(1)'
-	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib lora || true
 endef
 
 .venv/.product: pyproject.toml constraints.txt
 	$(call install,.)
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib lora || true
 	@touch $@
 
 .venv/.tools: pyproject.toml constraints.txt

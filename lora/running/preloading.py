@@ -27,7 +27,6 @@ _MODULES = (
     *("lora.stages.inputs", "lora.stages.decoding", "h5py", "deflate", "lora.stages.checking"),
     *("lora.stages.flows", "lora.stages.screening", "lora.stages.fitting"),
     *("lora.stages.validating", "lora.stages.scoring", "lora.stages.recording"),
-    "lora.stages.reporting",
 )
 _OUTPUT_AND_ERROR = (1, 2)
 _ACCEPTED = b"+"

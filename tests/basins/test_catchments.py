@@ -90,6 +90,7 @@ def use_polygons(tiny):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_polygons_give_what_the_network_gives_nesting_included(tiny):
     tiny.run("score_products")
     grid, series = tiny.load(), tiny.load("validation/series.nc")

@@ -30,6 +30,7 @@ def inputs(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("size", "networks"), [(60, 1), (4, 8)])
+@pytest.mark.lengthy
 def test_it_is_no_worse_than_lora_or_the_mean(inputs, size, networks):
     """A median of four gauges is mostly chance, so several networks of four are pooled."""
     scores = defaultdict(list)

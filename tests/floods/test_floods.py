@@ -115,6 +115,7 @@ def test_what_cannot_give_thresholds_is_refused_before_any_work(flooded, tmp_pat
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_rhine_floods_of_1993_and_1995_are_found_and_are_too_small(shared, tmp_path):
     archive = shared / "rhine/FloodArchive.xlsx"
     said = cli_in_process(

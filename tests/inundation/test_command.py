@@ -89,6 +89,7 @@ def test_a_missing_extra_is_one_clear_error(site, monkeypatch, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_buscot_matches_the_radar_and_landlab_by_itself(shared, tmp_path, landlab):
     assert inundate(shared / "buscot/config.yaml", tmp_path) == 0
     assert pd.read_csv(tmp_path / "extent.csv").critical_success_index.item() >= 0.59

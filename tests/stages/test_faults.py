@@ -66,6 +66,7 @@ def small(tmp_path):
     return tiny
 
 
+@pytest.mark.lengthy
 def test_a_kill_in_every_stage_then_the_same_command_finishes(small):
     small.run()
     expected, inputs = (

@@ -39,6 +39,7 @@ def test_only_what_depends_on_a_change_runs_again(tiny):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_jobs_that_only_wait_for_the_grid_do_not_rerun_with_it(tiny):
     tiny.members = {"a": tiny.members["a"]}
     tiny.config["validation"] = {"methods": ["lora"]}

@@ -114,6 +114,7 @@ def test_an_unknown_baseline_is_named(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_grun_against_pcr_globwb_on_the_world_case(shared, tmp_path):
     cli("benchmark", shared / "world/config.yaml", "--baseline", "pcr-globwb", "--out", tmp_path)
     medians = pd.read_csv(tmp_path / "scores.csv").groupby("product").kge.median()
