@@ -198,6 +198,7 @@ def test_an_incomplete_or_outdated_run_is_refused(other, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_rebuild_elsewhere_on_one_core_gives_identical_bytes(release, finished, tmp_path):
     inputs = shutil.copytree(finished.folder, tmp_path / "downloads")
     (inputs / "a.nc").rename(tmp_path / "renamed.nc")

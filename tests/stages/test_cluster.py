@@ -32,6 +32,7 @@ def client():
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_output_equals_the_local_one_though_a_worker_is_killed(tiny, client):
     tiny.members = {name: tiny.members[name] for name in "ab"}
     tiny.run()
