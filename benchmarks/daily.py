@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import yaml
-from measuring import Timing, lora, stage_seconds, timed
+from measuring import BASELINES, Timing, lora, stage_seconds, timed
 
 from lora.demo.daily import storm_factors
 from lora.demo.geography import GRID, make_geography
@@ -20,7 +20,6 @@ from lora.grid import days_in, days_of
 from lora.mosaic.netcdf import pack, write_grids
 
 GAUGES = 200
-BASELINES = Path(__file__).with_name("baselines.py")
 
 
 def write_inputs(folder: Path, years: int) -> None:

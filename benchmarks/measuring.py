@@ -14,6 +14,7 @@ import yaml
 from lora.config.loading import load_config
 
 CORES = 2
+BASELINES = Path(__file__).with_name("baselines.py")
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,9 @@ import tempfile
 from pathlib import Path
 
 import netCDF4
-from measuring import CORES, Timing, changed_config, lora, stage_seconds, timed
+from measuring import BASELINES, CORES, Timing, changed_config, lora, stage_seconds, timed
 
 from lora.config.loading import load_config
-
-BASELINES = Path(__file__).with_name("baselines.py")
 
 
 def cdo_mean(files: list[Path], out: Path) -> Timing:

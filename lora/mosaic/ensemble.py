@@ -52,17 +52,14 @@ class Ensemble:
         """Whether any member ever has a value in each cell."""
         return has_any(self.means, 1)
 
-    @cached_property
-    def _has_gaps(self) -> list[BoolArray]:
-        return [np.asarray(~store.masks.all(axis=1)) for store in self.stores]
-
     def read(self, month: int) -> FloatArray:
         """(member, cell), with zeros in the gaps."""
         values = np.empty((len(self.stores), len(self.stores[0].mean)), np.float32)
-        for store, row, has_gaps in zip(self.stores, values, self._has_gaps, strict=True):
+        for store, row in zip(self.stores, values, strict=True):
             store.read(month, row)
-            if has_gaps[pattern := store.pattern_of_month[month]]:
-                row[~store.masks[pattern]] = 0
+            mask = store.masks[store.pattern_of_month[month]]
+            if not mask.all():
+                row[~mask] = 0
         return values
 
     @property

@@ -222,7 +222,7 @@ class Analysis:
             np.median(noise[: len(teachers)]),
         )
         self.network = GaugeNetwork(footprint, variances, noise, ~np.isnan(self._errors))
-        self._support = sample.cells.support(footprint, _FIELDS)
+        self._support = sample.support(self._gauges)[:_FIELDS]
 
     @classmethod
     def of(cls, sample: Sample, errors: FloatArray, fold: int | None = None) -> "Analysis | None":

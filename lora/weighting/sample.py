@@ -115,7 +115,8 @@ class Sample:
 
     def support(self, gauges: IntArray) -> Support:
         """The support of some teachers or spare gauges, in every field of bumps."""
-        return [table[np.searchsorted(self._longest, gauges)] for table in self._support]
+        rows = np.searchsorted(self._longest, gauges)
+        return [table[rows] for table in self._support]
 
     def overlaps(self, gauges: IntArray, fields: int | None = None) -> list[FloatArray]:
         """The covariances among teachers or spare gauges, in so many fields of bumps."""

@@ -25,7 +25,7 @@ def _non_negative(curvature: FloatArray, slope: FloatArray) -> FloatArray:
     """For each positive definite A and each b, the x ≥ 0 that minimises xᵀAx − 2 bᵀx."""
     found, free = np.empty(slope.shape), np.ones(slope.shape, bool)
     rows, identity = np.arange(len(slope)), np.eye(slope.shape[1])
-    # Block principal pivoting (Kim and Park 2011) takes all rows at once, but can go in circles.
+    # Block principal pivoting takes all rows at once, but can go in circles.
     for _ in range(_PIVOTING_ROUNDS):
         a, b, own = curvature[rows], slope[rows, :, None], free[rows, :, None]
         x = np.linalg.solve(np.where(own & own.swapaxes(1, 2), a, identity), b * own)
